@@ -1,0 +1,151 @@
+//! A free diatom's classical motion: turning points, actions and EBK levels.
+
+use std::f64::consts::PI;
+
+use crate::error::{Result, ensure};
+
+/// Ratio of successive distances in the search for a turning point.
+const SEARCH_RATIO: f64 = 1.02;
+const BISECTIONS: usize = 40;
+const ACTION_NODES: usize = 64;
+
+/// The point where `inside` stops holding, between one where it holds and one where it does not.
+fn bisect(mut good: f64, mut bad: f64, inside: impl Fn(f64) -> bool) -> f64 {
+    for _ in 0..BISECTIONS {
+        let middle = 0.5 * (good + bad);
+        *(if inside(middle) { &mut good } else { &mut bad }) = middle;
+    }
+    good
+}
+
+/// A potential curve, interpolated by cubics between evenly spaced points. It rises along a
+/// straight line before the first, and is flat after the last.
+#[derive(Clone, Debug)]
+pub struct Diatom {
+    mass: f64,
+    first: f64,
+    last: f64,
+    /// The value and the slope at each point.
+    points: Vec<[f64; 2]>,
+    /// cos θ and sin θ at the nodes of the action integral.
+    nodes: Vec<(f64, f64)>,
+}
+
+/// A closed orbit of the bond length, at angular momentum `j` (a classical length).
+#[derive(Clone, Copy, Debug)]
+pub struct Orbit {
+    pub energy: f64,
+    pub j: f64,
+    pub inner: f64,
+    pub outer: f64,
+}
+
+impl Diatom {
+    pub fn new(mass: f64, first: f64, last: f64, points: Vec<[f64; 2]>) -> Result<Self> {
+        ensure(mass > 0.0 && 0.0 < first && first < last, "a diatom needs a mass and a range")?;
+        let finite = points.as_flattened().iter().all(|value| value.is_finite());
+        ensure(points.len() >= 2 && finite, "a diatom's curve needs finite points")?;
+        let angles = (0..ACTION_NODES).map(|k| (k as f64 + 0.5) * PI / ACTION_NODES as f64);
+        let nodes = angles.map(|angle| (libm::cos(angle), libm::sin(angle))).collect();
+        Ok(Self { mass, first, last, points, nodes })
+    }
+
+    pub fn mass(&self) -> f64 {
+        self.mass
+    }
+
+    pub fn dissociation_limit(&self) -> f64 {
+        self.points[self.points.len() - 1][0]
+    }
+
+    fn spacing(&self) -> f64 {
+        (self.last - self.first) / (self.points.len() - 1) as f64
+    }
+
+    pub fn potential(&self, r: f64) -> f64 {
+        if r <= self.first {
+            return self.points[0][0] + (self.first - r) * self.points[0][1].abs();
+        }
+        let spacing = self.spacing();
+        let position = (r - self.first) / spacing;
+        let cell = position as usize;
+        if cell >= self.points.len() - 1 {
+            return self.dissociation_limit();
+        }
+        let ([left, left_slope], [right, right_slope]) = (self.points[cell], self.points[cell + 1]);
+        let (t, rise) = (position - cell as f64, right - left);
+        let bend = (1.0 - t) * (left_slope * spacing - rise) - t * (right_slope * spacing - rise);
+        left + t * (rise + (1.0 - t) * bend)
+    }
+
+    /// V(r) + j²/2mr².
+    pub fn effective(&self, r: f64, j: f64) -> f64 {
+        self.potential(r) + j * j / (2.0 * self.mass * r * r)
+    }
+
+    /// The orbit through `r`, or `None` if the atoms fly apart.
+    pub fn orbit(&self, r: f64, energy: f64, j: f64) -> Option<Orbit> {
+        let allowed = |r: f64| self.effective(r, j) < energy;
+        let turning_point = |ratio: f64| {
+            let mut near = r;
+            while allowed(near * ratio) {
+                near *= ratio;
+                if near > self.last {
+                    return None;
+                }
+                if near < 1e-3 * self.first {
+                    return Some(near);
+                }
+            }
+            Some(bisect(near, near * ratio, allowed))
+        };
+        if r >= self.last {
+            return None;
+        }
+        let outer = turning_point(SEARCH_RATIO)?;
+        Some(Orbit { energy, j, inner: turning_point(SEARCH_RATIO.recip())?, outer })
+    }
+
+    /// The radial momentum at `r` on an orbit.
+    pub fn momentum(&self, orbit: &Orbit, r: f64) -> f64 {
+        (2.0 * self.mass * (orbit.energy - self.effective(r, orbit.j))).max(0.0).sqrt()
+    }
+
+    /// n = ∮p dr/2π − ½. With √r = a + b cos θ the integrand is smooth at the turning points, and
+    /// the nodes still resolve the well when the orbit reaches far out.
+    pub fn action(&self, orbit: &Orbit) -> f64 {
+        let (low, high) = (orbit.inner.sqrt(), orbit.outer.sqrt());
+        let (middle, half) = (0.5 * (high + low), 0.5 * (high - low));
+        let integrand = |&(cos, sin): &(f64, f64)| {
+            let root = middle + half * cos;
+            self.momentum(orbit, root * root) * 2.0 * root * half * sin
+        };
+        self.nodes.iter().map(integrand).sum::<f64>() / ACTION_NODES as f64 - 0.5
+    }
+
+    /// Where the effective potential is lowest between two distances that bracket one well.
+    pub fn bottom(&self, inner: f64, outer: f64, j: f64) -> f64 {
+        let nudge = 1e-3 * self.spacing();
+        bisect(inner, outer, |r| self.effective(r + nudge, j) < self.effective(r - nudge, j))
+    }
+
+    /// The deepest minimum of the effective potential, if it has one.
+    pub fn well(&self, j: f64) -> Option<f64> {
+        let distances = std::iter::successors(Some(self.first), |r| Some(r * SEARCH_RATIO));
+        let at = |r: f64| self.effective(r, j);
+        distances
+            .take_while(|r| r * SEARCH_RATIO < self.last)
+            .filter(|r| at(*r) < at(r / SEARCH_RATIO) && at(*r) < at(r * SEARCH_RATIO))
+            .min_by(|a, b| at(*a).total_cmp(&at(*b)))
+            .map(|r| self.bottom(r / SEARCH_RATIO, r * SEARCH_RATIO, j))
+    }
+
+    /// The bound orbit whose action is `n`: the Einstein–Brillouin–Keller level.
+    pub fn level(&self, n: f64, j: f64) -> Option<Orbit> {
+        let well = self.well(j)?;
+        let (floor, limit) = (self.effective(well, j), self.dissociation_limit());
+        let below = |energy| self.orbit(well, energy, j).is_some_and(|it| self.action(&it) < n);
+        let orbit = self.orbit(well, bisect(floor, limit, below), j)?;
+        (floor < limit && (self.action(&orbit) - n).abs() < 1e-4).then_some(orbit)
+    }
+}

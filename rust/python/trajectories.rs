@@ -1,0 +1,192 @@
+//! Collisions, and batches of their trajectories.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
+use pyo3::exceptions::PyStopIteration;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::surface::{PyDiatom, PySurface};
+use super::{BackendNames, matrix, rows};
+use crate::batch::{Batch, Progress};
+use crate::collision::{Collision, Settings};
+use crate::integrator::rkn::{self, Moving};
+use crate::mechanics::{Masses, State};
+use crate::propagate::Record;
+use crate::strata::{Strata, Stratum};
+
+fn columns<'py>(py: Python<'py>, records: &[Record]) -> PyResult<Bound<'py, PyDict>> {
+    let table = PyDict::new(py);
+    macro_rules! column {
+        ($name:literal, $value:expr) => {
+            table.set_item($name, PyArray1::from_iter(py, records.iter().map($value)))?
+        };
+    }
+    column!("index", |it| it.index);
+    column!("total_j", |it| it.stratum.total_j);
+    column!("l_initial", |it| it.stratum.l);
+    column!("outcome", |it| it.outcome as u8);
+    column!("halvings", |it| it.halvings);
+    column!("n", |it| it.state.n);
+    column!("j", |it| it.state.j);
+    column!("l", |it| it.state.l);
+    column!("angle", |it| it.state.angle);
+    column!("translation", |it| it.state.translation);
+    column!("well_bottom", |it| it.state.well_bottom);
+    column!("vibration", |it| it.state.vibration);
+    column!("time", |it| it.time);
+    column!("delay", |it| it.delay);
+    column!("drift", |it| it.drift);
+    Ok(table)
+}
+
+/// Rows of AB, BC and their velocities.
+fn state_matrix<'py>(py: Python<'py>, states: &[State]) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let row = |state: &State| bytemuck::cast::<_, [f64; 12]>([state.position, state.velocity]);
+    matrix(py, &states.iter().map(row).collect::<Vec<_>>())
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct PySettings {
+    collision_energy: f64,
+    v: u32,
+    j: u32,
+    seed: u64,
+    start_distance: f64,
+    step: f64,
+    time_limit: f64,
+    drift_limit: f64,
+}
+
+#[pyclass(name = "Collision", frozen)]
+pub struct PyCollision(Arc<Collision>);
+
+#[pymethods]
+impl PyCollision {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        surface: &PySurface,
+        masses: [f64; 3],
+        diatoms: [Py<PyDiatom>; 3],
+        strata: Vec<(u32, u32, u32)>,
+        settings: PySettings,
+    ) -> PyResult<Self> {
+        let PySettings {
+            collision_energy,
+            v,
+            j,
+            seed,
+            start_distance,
+            step,
+            time_limit,
+            drift_limit,
+        } = settings;
+        let strata = strata.into_iter().map(|(total_j, l, share)| (Stratum { total_j, l }, share));
+        Ok(Self(Arc::new(Collision::new(
+            surface.0.clone(),
+            Masses(masses),
+            diatoms.map(|diatom| diatom.borrow(py).0.clone()),
+            Strata::new(strata)?,
+            Settings {
+                collision_energy,
+                v,
+                j,
+                seed,
+                start_distance,
+                step,
+                time_limit,
+                drift_limit,
+            },
+        )?)))
+    }
+
+    fn start(
+        &self,
+        backend: BackendNames,
+        threads: usize,
+        chunks: Vec<(u64, u64)>,
+    ) -> PyResult<PyBatch> {
+        let chunks = chunks.into_iter().map(|(start, stop)| start..stop).collect();
+        Ok(PyBatch(Batch::start(self.0.clone(), super::backend(backend)?, threads, chunks)?))
+    }
+
+    /// The trajectory's row, and a row of the time and the positions of A, B and C for each frame.
+    fn replay<'py>(
+        &self,
+        py: Python<'py>,
+        backend: BackendNames,
+        index: u64,
+    ) -> PyResult<(Bound<'py, PyDict>, Bound<'py, PyArray2<f64>>)> {
+        let backend = super::backend(backend)?;
+        let (record, frames) = py.detach(|| self.0.replay(backend, index))?;
+        let row = |(time, state): &(f64, State)| {
+            let mut row = [*time; 10];
+            row[1..].copy_from_slice(self.0.masses.atoms(state).as_flattened());
+            row
+        };
+        Ok((columns(py, &[record])?, matrix(py, &frames.iter().map(row).collect::<Vec<_>>())?))
+    }
+
+    fn initial_states<'py>(
+        &self,
+        py: Python<'py>,
+        count: u64,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let states = (0..count).map(|index| self.0.sample(index));
+        state_matrix(py, &py.detach(|| states.collect::<Result<Vec<_>, _>>())?)
+    }
+
+    /// States moved on by the symplectic reference scheme, in double precision.
+    fn advance_reference<'py>(
+        &self,
+        py: Python<'py>,
+        backend: BackendNames,
+        states: PyReadonlyArray2<f64>,
+        step: f64,
+        steps: usize,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let backend = super::backend(backend)?;
+        let start = |row: [f64; 12]| {
+            let [position, velocity] = bytemuck::cast(row);
+            Moving::new(State { position, velocity }, step)
+        };
+        let mut moving: Vec<_> = rows(&states)?.into_iter().map(start).collect();
+        py.detach(|| rkn::advance(&self.0.surface, self.0.masses, backend, &mut moving, steps))?;
+        state_matrix(py, &moving.iter().map(|it| it.state).collect::<Vec<_>>())
+    }
+}
+
+#[pyclass(name = "Batch", frozen)]
+pub struct PyBatch(Batch);
+
+#[pymethods]
+impl PyBatch {
+    /// The next chunk, or `None` if there is none yet. Raises `StopIteration` after the last.
+    fn wait<'py>(
+        &self,
+        py: Python<'py>,
+        milliseconds: u64,
+    ) -> PyResult<Option<Bound<'py, PyDict>>> {
+        match py.detach(|| self.0.wait(Duration::from_millis(milliseconds)))? {
+            Progress::Chunk(records) => columns(py, &records).map(Some),
+            Progress::Running => Ok(None),
+            Progress::Finished => Err(PyStopIteration::new_err(())),
+        }
+    }
+
+    fn done(&self) -> u64 {
+        self.0.done()
+    }
+
+    fn lane_use(&self) -> f64 {
+        self.0.lane_use()
+    }
+
+    fn stop(&self, py: Python<'_>) -> PyResult<()> {
+        Ok(py.detach(|| self.0.stop())?)
+    }
+}
