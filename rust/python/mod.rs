@@ -61,7 +61,7 @@ mod _core {
     use super::instruction_sets;
     #[pymodule_export]
     use super::pst::{
-        classical_pst, gaussian_offsets, modified_pst, quantum_pst, state_counts, state_factors,
+        classical_pst, gaussian_offsets, modified_pst, quantum_pst, state_factors,
     };
     #[pymodule_export]
     use super::surface::{PyDiatom, PySurface};

@@ -13,18 +13,10 @@ fn sums<'py>(py: Python<'py>, method: impl Flux + Sync, (j, l_max): (u32, u32)) 
     PyArray1::from_vec(py, py.detach(|| method.weighted_probabilities(Entrance { j, l_max })))
 }
 
-fn quantum(levels: Vec<(u32, u32)>) -> Quantum {
-    Quantum(levels.into_iter().map(|(j, l_max)| Level { j, l_max }).collect())
-}
-
 #[pyfunction]
 pub fn quantum_pst(py: Python<'_>, entrance: (u32, u32), levels: Vec<(u32, u32)>) -> Sums<'_> {
-    sums(py, quantum(levels), entrance)
-}
-
-#[pyfunction]
-pub fn state_counts(levels: Vec<(u32, u32)>, total_j: u32, initial: u32) -> Vec<u32> {
-    quantum(levels).0.iter().map(|level| level.count(total_j, initial)).collect()
+    let levels = levels.into_iter().map(|(j, l_max)| Level { j, l_max });
+    sums(py, Quantum(levels.collect()), entrance)
 }
 
 #[pyfunction]

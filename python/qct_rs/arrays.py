@@ -1,0 +1,25 @@
+"""Array types, and the lengths of angular momenta."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def length(x: ArrayLike) -> Floats:
+    """The classical length of a quantum number, √(x(x + 1))."""
+    x = np.asarray(x, dtype=np.float64)
+    return np.sqrt(x * (x + 1))
+
+
+def quantum_number(x: ArrayLike) -> Floats:
+    """q(x), the inverse of `length`."""
+    x = np.asarray(x, dtype=np.float64)
+    return (np.sqrt(1 + 4 * x * x) - 1) / 2
+
+
+def nearest(x: Floats) -> Integers:
+    """The nearest whole number that is not negative."""
+    return np.maximum(np.floor(x + 0.5), 0).astype(np.int64)

@@ -1,0 +1,76 @@
+"""The `qct-rs` command. It parses, calls the API and prints.
+
+Commands import the package inside their bodies, so that `--help` starts at once.
+"""
+
+import io
+import logging
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import QctError, log
+from . import statistics, surface, trajectories
+
+app = typer.Typer(
+    help="State-resolved cross sections of A + BC reactions, by quasi-classical trajectories "
+    "and phase space theory.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    trajectories.simulate,
+    statistics.pst,
+    statistics.rate,
+    surface.surface,
+    trajectories.analyze,
+    trajectories.resume,
+    trajectories.replay,
+    statistics.reproduce,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"qct-rs {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *details: object, **more: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show_once
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app()
+    except QctError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error.filename or 'cannot write the output'}: {error.strerror}")
+    except MemoryError:
+        sys.exit("error: out of memory; run fewer trajectories, or save them with --out")

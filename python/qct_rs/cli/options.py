@@ -1,0 +1,166 @@
+"""Options that several commands share, and how they reach the API."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import QctError
+
+if TYPE_CHECKING:
+    from ..surfaces.base import Surface
+
+Reaction = Annotated[str, Option(help="Atom + diatom, such as H+D2 or 'F + HD'.", metavar="A+BC")]
+Energy = Annotated[
+    str,
+    Option(
+        help="Collision energy in meV, or with a unit (0.102eV, '823 cm-1'). Several as 50,100 "
+        "or 50:300:25.",
+        metavar="ENERGY",
+    ),
+]
+V = Annotated[int, Option("--v", help="The reactant's vibrational level.")]
+J = Annotated[int, Option("--j", help="The reactant's rotational level.")]
+Folder = Annotated[Path, Argument(help="The folder of a saved run.", metavar="DIR")]
+
+SurfaceFile = Annotated[
+    str | None,
+    Option(
+        help="h3+ (the default), a TOML file, file.py:name, a Fortran or C file, or a shared library.",
+        metavar="FILE",
+    ),
+]
+MovedSurface = Annotated[
+    str | None, Option(help="The run's surface, if it is no longer where it was.", metavar="FILE")
+]
+SurfaceUnits = Annotated[
+    str | None, Option(help="Units of a Python or C function, such as angstrom,eV.", metavar="L,E")
+]
+SurfaceAtoms = Annotated[
+    str | None, Option(help="The surface's own order of atoms, such as Cl,H,H.", metavar="A,B,C")
+]
+SurfaceState = Annotated[
+    int | None, Option(help="Electronic state of a ChemPotPy routine, from 0.")
+]
+Direct = Annotated[
+    bool, Option("--direct", help="Call a Python or compiled surface itself, not a table of it.")
+]
+
+Method = Annotated[
+    str | None,
+    Option(
+        help="Any of histogram, standard and modified.  [default: standard,modified]",
+        metavar="LIST",
+    ),
+]
+Shift = Annotated[
+    str | None,
+    Option(
+        help="Rotational shift: capture, threshold, sampled or none.  [default: capture]",
+        metavar="NAME",
+    ),
+]
+Epsilon = Annotated[float | None, Option(help="Width of the Gaussians.  [default: 0.1]")]
+Parity = Annotated[
+    bool | None, Option("--parity/--no-parity", help="The parity factor.  [default: on]")
+]
+Edge = Annotated[bool | None, Option("--edge/--no-edge", help="The edge factor.  [default: on]")]
+AngularBins = Annotated[
+    str | None,
+    Option(
+        help="Bins of j and l in modified: standard or gaussian.  [default: standard]",
+        metavar="NAME",
+    ),
+]
+Observable = Annotated[
+    str,
+    Option(
+        help="states, totals, vibrational, rotational, branching, inelastic, dissociation, opacity, "
+        "differential, differential-states, energy, times or delays.",
+        metavar="NAME",
+    ),
+]
+Format = Annotated[str, Option(help="table, csv or json.", metavar="NAME")]
+Plot = Annotated[
+    Path | None, Option(help="Draw the result to a .png, .pdf or .svg file.", metavar="FILE")
+]
+
+Seed = Annotated[int | None, Option(help="Seed of the random streams.  [default: drawn and shown]")]
+Step = Annotated[
+    str | None,
+    Option(help="Time step in a.u., or with a unit.  [default: derived]", metavar="TIME"),
+]
+StartDistance = Annotated[
+    str | None,
+    Option(
+        help="Start and stop distance in bohr, or with a unit.  [default: derived]",
+        metavar="LENGTH",
+    ),
+]
+TimeLimit = Annotated[
+    str | None,
+    Option(help="Longest trajectory in ps, or with a unit.  [default: 500]", metavar="TIME"),
+]
+Precision = Annotated[
+    str | None,
+    Option(help="Of the forces: auto, single or double.  [default: auto]", metavar="NAME"),
+]
+TargetError = Annotated[
+    str | None,
+    Option(
+        help="Run until each method's total is this precise, such as 1%. --trajectories is then the "
+        "cap, by default 10,000,000.",
+        metavar="PERCENT",
+    ),
+]
+Threads = Annotated[int | None, Option(help="Cores to use.  [default: all]")]
+InstructionSet = Annotated[
+    str | None, Option(help="avx512, avx2, neon or scalar.  [default: the fastest]", metavar="NAME")
+]
+Scheduler = Annotated[
+    str | None, Option(help="Run on the workers of this Dask scheduler.", metavar="ADDRESS")
+]
+
+C4 = Annotated[float | None, Option("--c4", help="Capture by -C4/R^4 in every channel, in a.u.")]
+C6 = Annotated[float | None, Option("--c6", help="Capture by -C6/R^6 in every channel, in a.u.")]
+Model = Annotated[
+    Path | None, Option(help="A TOML file of rigid-rotor harmonic channels.", metavar="FILE")
+]
+CloseAc = Annotated[bool, Option("--close-ac", help="Close the channel AC + B, as the paper does.")]
+
+_NOT_FOR_THE_API = (
+    "format",
+    "plot",
+    "scheduler",
+    "surface_units",
+    "surface_atoms",
+    "surface_state",
+)
+
+
+def open_surface(params: Mapping[str, Any]) -> "Surface | None":
+    from ..surfaces.opening import surface
+
+    details = {name: params.get(f"surface_{name}") for name in ("units", "atoms", "state")}
+    if params["surface"] is None and all(value is None for value in details.values()):
+        return None
+    return surface("h3+" if params["surface"] is None else params["surface"], **details)
+
+
+def arguments(params: Mapping[str, Any], *without: str) -> dict[str, Any]:
+    """The options that were given, as keywords of the API function of the same name."""
+    given = {
+        k: v for k, v in params.items() if v is not None and k not in _NOT_FOR_THE_API + without
+    }
+    if "surface_units" in params and (surface := open_surface(params)) is not None:
+        given["surface"] = surface
+    if "trajectories" in given:
+        try:
+            count = float(given["trajectories"].replace(",", ""))
+        except ValueError:
+            raise QctError(
+                f"the number of trajectories must be a number, not '{given['trajectories']}'"
+            ) from None
+        given["trajectories"] = int(count) if count.is_integer() else count
+    return given

@@ -1,0 +1,74 @@
+"""The results of runs, as the trajectory commands print them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from ..errors import log
+from ..results import Run
+from ..series import by_energy
+from .output import Output, text_table
+
+
+def _facts(run: Run) -> dict[str, str]:
+    plan, found = run.plan, run.diagnostics
+    outcomes = ", ".join(f"{name} {count:,}" for name, count in found.outcomes.items())
+    facts = {
+        "trajectories": f"{len(run):,}{' (partial run)' * run.partial}, J from 0 to {plan.jmax}",
+        "outcomes": outcomes,
+        "energy drift": f"median {found.drift_median_mev:.2g} meV, 99th percentile "
+        f"{found.drift_p99_mev:.2g} meV; {found.rerun:,} run again at a shorter step",
+        "integration": f"step {plan.step_au:g} a.u., from {plan.start_distance_bohr:g} bohr",
+        "seed": str(run.seed),
+        "instruction set": "; ".join("{}, {} precision".format(*it) for it in run.backends),
+    }
+    if plan.table is not None:
+        facts["surface table"] = str(plan.table)
+    return facts
+
+
+def _for_people(run: Run, table: pl.DataFrame, observable: str, binning: Mapping[str, Any]) -> str:
+    if observable in ("states", "inelastic"):
+        table = run.mark_open(table)
+    parts = [run.title, text_table(table)]
+    if observable != "totals":
+        parts.append("Totals\n" + text_table(run.totals(**binning)))
+    broken = run.diagnostics.outcomes
+    if observable != "dissociation" and broken["quasi_bound"] + broken["dissociated"]:
+        parts.append(text_table(run.dissociation_cross_sections(**binning)))
+    parts.append("\n".join(f"{name:17}{value}" for name, value in _facts(run).items()))
+    return "\n\n".join(parts)
+
+
+def _note_for_programs(run: Run, table: pl.DataFrame, observable: str) -> None:
+    """Says on standard error what the table for people would have shown."""
+    if run.plan.table is not None:
+        log.info("surface table: %s", run.plan.table)
+    if observable == "states":
+        closed = run.mark_open(table).filter(~pl.col("open"), pl.col("sigma_A2") > 0)
+        names = [
+            f"{p}({v}, {j})"
+            for p, v, j in closed.select("product", "v", "j").unique(maintain_order=True).rows()
+        ]
+        if names:
+            listed = ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
+            log.info("rows of closed levels at %g meV: %s", run.ec_mev, listed)
+
+
+def show_runs(
+    runs: Sequence[Run], is_scan: bool, output: Output, observable: str, binning: Mapping[str, Any]
+) -> None:
+    observable = observable.strip().lower()
+    tables = [(run, run.observable(observable, **binning)) for run in runs]
+    if output.format != "table":
+        for run, table in tables:
+            _note_for_programs(run, table, observable)
+    title = runs[0].title.replace(f" at {runs[0].ec_mev:g} meV", "") if is_scan else runs[0].title
+    output.show(
+        by_energy([(run.ec_mev, table) for run, table in tables]) if is_scan else tables[0][1],
+        title,
+        lambda: "\n\n\n".join(
+            _for_people(run, table, observable, binning) for run, table in tables
+        ),
+    )

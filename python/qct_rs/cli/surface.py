@@ -1,0 +1,55 @@
+"""The command that shows what was understood of a surface."""
+
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+from . import options as o
+
+
+def surface(
+    context: Context,
+    surface: Annotated[str, Argument(help="h3+, or a file as for --surface.", metavar="FILE")],
+    reaction: Annotated[
+        str | None,
+        Option(help="Gives the masses.  [default: the surface's own atoms]", metavar="A+BC"),
+    ] = None,
+    surface_units: o.SurfaceUnits = None,
+    surface_atoms: o.SurfaceAtoms = None,
+    surface_state: o.SurfaceState = None,
+    plot: o.Plot = None,
+) -> None:
+    """Show a surface's diatoms, exoergicities and gradient check, and draw its contours."""
+    from .. import plots
+    from ..surfaces.report import inspect_surface
+    from .output import text_table
+
+    if plot is not None:
+        plots.checked_path(plot)
+    report = inspect_surface(o.open_surface(context.params) or surface, reaction)
+    headings = {
+        "de_ev": "De (eV)",
+        "re_bohr": "re (bohr)",
+        "re_angstrom": "re (Å)",
+        "omega_cm": "ωe (cm-1)",
+        "zero_point_cm": "zero point (cm-1)",
+    }
+    energetics = {
+        "exoergicity_mev": "exoergicity (meV)",
+        "exoergicity_ground_mev": "between ground levels (meV)",
+        "captures": "captures",
+    }
+    print(f"{report.reaction} on {report.description}\n")
+    for columns in (headings, energetics):
+        print(
+            text_table(report.diatoms.select("arrangement", "diatom", *columns).rename(columns)),
+            end="\n\n",
+        )
+    if len(report.levels):
+        levels = report.levels.pivot("diatom", index=["v", "j"], values="energy_cm")
+        print(f"Levels in cm-1 above the ground level\n{text_table(levels)}\n")
+    print(f"Gradient: {report.gradient}.")
+    if plot is None:
+        print("Add --plot FILE for a contour plot.")
+    else:
+        plots.plot(report, plot, title=f"{report.reaction} on {report.description}")

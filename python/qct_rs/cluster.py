@@ -1,0 +1,122 @@
+"""Running chunks of trajectories on Dask workers."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import cloudpickle
+
+from . import __version__
+from .errors import QctError, log
+from .execution import Chunk, Span, Task, run_locally
+from .surfaces.foreign import ForeignSurface
+from .surfaces.function import PythonRoutine
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT_SECONDS = 15
+# Chunks that the scheduler holds for each worker thread, so that none waits for the next.
+_QUEUED_PER_THREAD = 2
+_POLL_SECONDS = 2
+
+
+@contextlib.contextmanager
+def connect(address: str | None) -> Iterator["Client | None"]:
+    """A client of the scheduler at this address, if one is given."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise QctError("a scheduler needs Dask; install qct-rs with its 'dask' extra") from None
+    open_client: Any = Client
+    try:
+        client = open_client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise QctError(f"cannot reach a Dask scheduler at '{address}': {error}") from None
+    with client:
+        yield client
+
+
+def _pack(task: Task) -> bytes:
+    """The job, with the code of a Python surface, since workers may not be able to import it."""
+    surface, modules = task.job.surface, set()
+    if isinstance(surface, ForeignSurface) and isinstance(surface.routine, PythonRoutine):
+        functions = (surface.routine.function, surface.routine.gradient)
+        names = {getattr(function, "__module__", "") for function in functions}
+        modules = {sys.modules[name] for name in names & sys.modules.keys() - {"builtins"}}
+    with contextlib.ExitStack() as stack:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return bytes(cloudpickle.dumps(task.job))
+        except Exception as error:
+            raise QctError(
+                f"the surface {surface.name} cannot be sent to workers: {error}"
+            ) from None
+
+
+def _unpack(version: str, packed: bytes) -> Any:
+    if version != __version__:
+        raise QctError(f"a worker has qct-rs {__version__}, but this run uses {version}")
+    return cloudpickle.loads(packed)
+
+
+def _work(job: Any, span: Span, precision: str, instruction_set: str | None) -> Chunk:
+    (chunk,) = run_locally(Task(job, [span], precision), 1, instruction_set)
+    return chunk
+
+
+def run_on_cluster(
+    tasks: Sequence[Task], client: Any, instruction_set: str | None, advance: Callable[[int], None]
+) -> Generator[tuple[int, Chunk], None, None]:
+    """Yields each chunk with the number of its task. Dask reruns what a lost worker held."""
+    import distributed
+
+    dask: Any = distributed
+
+    def submissions() -> Iterator[tuple[Any, int]]:
+        for number, task in enumerate(tasks):
+            # A task, and not scattered data, so that it outlives any worker.
+            job = client.submit(_unpack, __version__, _pack(task), pure=False)
+            for span in task.spans:
+                if task.stopped:
+                    break
+                yield (
+                    client.submit(_work, job, span, task.precision, instruction_set, pure=False),
+                    number,
+                )
+
+    waiting, running, announced = submissions(), {}, False
+    try:
+        while True:
+            threads = sum(client.nthreads().values())
+            if threads == 0 and not announced:
+                log.info("waiting for Dask workers")
+                announced = True
+            while len(running) < _QUEUED_PER_THREAD * max(threads, 1):
+                future, number = next(waiting, (None, 0))
+                if future is None:
+                    break
+                running[future] = number
+            if not running:
+                return
+            with contextlib.suppress(TimeoutError):
+                dask.wait(list(running), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
+            for future in [it for it in running if it.done()]:
+                number, chunk = running.pop(future), future.result()
+                if not tasks[number].stopped:
+                    advance(len(chunk.frame))
+                    yield number, chunk
+            running = {it: number for it, number in running.items() if not tasks[number].stopped}
+    except QctError:
+        raise
+    except Exception as error:
+        raise QctError(f"the Dask cluster failed: {type(error).__name__}: {error}") from error
+    finally:
+        # Dask forgets the tasks whose futures are dropped.
+        running.clear()

@@ -1,0 +1,1 @@
+"""The figures and totals of Bonnet, Larrégaray, Halvick and Rayez, computed anew."""

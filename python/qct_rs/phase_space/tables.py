@@ -1,0 +1,132 @@
+"""Phase space theory as tables."""
+
+from collections.abc import Iterable, Sequence
+from typing import Unpack
+
+import polars as pl
+
+from ..checks import choice, choices, known_options, within
+from ..errors import warn
+from ..reaction import REACTANT
+from ..series import by_energy, warn_of_closed_channel
+from ..system import checked_state
+from ..units import MEV, Series, collision_energies, is_series
+from .methods import METHODS, SHIFTS, Factors, compute
+from .model import Encounter, Model, ModelOptions
+
+# The columns that tell an observable's rows apart, within a product.
+_KEYS = {
+    "states": ["v", "j"],
+    "vibrational": ["v"],
+    "rotational": ["j"],
+    "totals": [],
+    "capture": [],
+}
+
+
+def encounters(model: Model, energies_mev: Sequence[float], v: int, j: int) -> list[Encounter]:
+    v, j = checked_state(v, j)
+    initial = model.initial_level(v, j)
+    highest = initial + max(energies_mev) * MEV
+    if model.system is not None:
+        model.system.check_validity(highest)
+    for channel in model.channels:
+        channel.levels(highest)
+    return [Encounter(model, v, j, initial, ec * MEV) for ec in energies_mev]
+
+
+def _cross_sections(
+    encounter: Encounter, method: str, factors: Factors, observable: str, coarsening: int
+) -> pl.DataFrame:
+    result, keys = compute(encounter, method, factors, coarsening), _KEYS[observable]
+    everything = observable == "capture"
+    rows = [
+        ("capture" if everything else channel.diatom, v, j, sigma)
+        for (channel, v, j), sigma in zip(result.states, result.sigma.tolist(), strict=True)
+        if sigma > 0 and (everything or channel.pair != REACTANT)
+    ]
+    names = ["capture"] if everything else [it.diatom for it in encounter.model.products]
+    rows += [(name, 0, 0, 0.0) for name in names if all(row[0] != name for row in rows)]
+    schema = {"product": pl.Enum(names), "v": pl.Int64(), "j": pl.Int64(), "sigma": pl.Float64()}
+    summed = (
+        pl.DataFrame(rows, schema, orient="row").group_by("product", *keys).agg(pl.sum("sigma"))
+    )
+    share = (pl.col("sigma") / pl.sum("sigma").over("product")).fill_nan(0)
+    return summed.sort("product", *keys).with_columns(
+        pl.col("product").cast(pl.String), share=share
+    )
+
+
+def table(
+    encounter: Encounter, method: str, factors: Factors, observable: str = "states"
+) -> pl.DataFrame:
+    """The errors are the change when the quadrature is halved, and zero for the exact count."""
+    keys = ["product", *_KEYS[observable]]
+    fine = _cross_sections(encounter, method, factors, observable, 1)
+    coarse = (
+        fine if method == "qpst" else _cross_sections(encounter, method, factors, observable, 2)
+    )
+    both = fine.join(coarse, on=keys, how="left", maintain_order="left").fill_null(0)
+    columns = {
+        "sigma_A2": pl.col("sigma"),
+        "sigma_err_A2": (pl.col("sigma") - pl.col("sigma_right")).abs(),
+    }
+    if _KEYS[observable]:
+        columns |= {
+            "population": pl.col("share"),
+            "population_err": (pl.col("share") - pl.col("share_right")).abs(),
+        }
+    return both.with_columns(method=pl.lit(method)).select("method", *keys, **columns)
+
+
+def _warn_of_closed_products(encounter: Encounter) -> None:
+    for channel in encounter.model.products:
+        ground = channel.spectrum.level(0, 0)
+        if ground is not None and ground >= encounter.total:
+            threshold, ec = (ground - encounter.initial) / MEV, encounter.collision_energy / MEV
+            warn_of_closed_channel(
+                channel.diatom, threshold, ec, "qpst gives 0, and cpst leaks below it"
+            )
+    if not encounter.model.products:
+        warn("neither AB nor AC binds on this surface, so there is no product")
+
+
+def pst(
+    reaction: str,
+    ec: Series,
+    *,
+    v: int = 0,
+    j: int = 0,
+    method: str | Iterable[str] = METHODS,
+    epsilon: float = Factors.epsilon,
+    parity: bool = True,
+    edge: bool = True,
+    shift: str | bool = "capture",
+    observable: str = "states",
+    **options: Unpack[ModelOptions],
+) -> pl.DataFrame:
+    """Cross sections by phase space theory, with the columns of `simulate`.
+
+    `epsilon`, `parity`, `edge` and `shift` act on modified-cpst. Levels and capture come from
+    `surface`, unless `c4` or `c6` sets the long range, or `model` names a file that sets both.
+    """
+    known_options(options, ModelOptions.__annotations__)
+    shift = (
+        ("capture" if shift else "none")
+        if isinstance(shift, bool)
+        else choice("shift", shift, SHIFTS)
+    )
+    factors = Factors(within("epsilon", epsilon, 1e-6, 1), bool(parity), bool(edge), shift)
+    methods, observable = (
+        choices("method", method, METHODS),
+        choice("observable", observable, _KEYS),
+    )
+    energies, tables = collision_energies(ec), []
+    for ec_mev, encounter in zip(
+        energies, encounters(Model(reaction, options), energies, v, j), strict=True
+    ):
+        _warn_of_closed_products(encounter)
+        tables.append(
+            (ec_mev, pl.concat(table(encounter, it, factors, observable) for it in methods))
+        )
+    return by_energy(tables) if is_series(ec) else tables[0][1]

@@ -1,0 +1,216 @@
+"""Opening, finishing and extending saved runs."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+from .campaign import Work, complete
+from .checks import known_options
+from .errors import QctError, warn
+from .job import Job
+from .planning import Planner, make_job
+from .results import Run
+from .settings import ResourceOptions, Resources
+from .simulation import (
+    check_enough,
+    check_observable,
+    checked_count,
+    checked_target,
+    plan_run,
+    runs_of,
+    save_plan,
+)
+from .store.folder import Folder
+from .store.manifest import Manifest
+from .store.pieces import Piece, cut_into_chunks, gaps
+from .surfaces.opening import SurfaceLike
+from .surfaces.opening import surface as open_surface
+from .system import System
+
+PathLike = str | os.PathLike[str]
+
+
+class _SavedSurface:
+    """The surface of a saved run, opened only if it is needed."""
+
+    def __init__(self, manifest: Manifest, given: SurfaceLike | None) -> None:
+        self.manifest, self.given = manifest, given
+
+    @property
+    def at_hand(self) -> bool:
+        source = (self.manifest.surface.source or {}).get("source", "")
+        files = (Path(source), Path(source.rpartition(":")[0]))
+        return self.given is not None or source == "h3+" or any(path.is_file() for path in files)
+
+    @cached_property
+    def system(self) -> System:
+        known = self.manifest.surface
+        if not self.at_hand:
+            where = (
+                f"is no longer at {known.source['source']}"
+                if known.source
+                else "was a Python object"
+            )
+            raise QctError(
+                f"the surface {known.name} {where}; give it with --surface, or surface= in Python"
+            )
+        surface = self.given
+        if known.source and (surface is None or isinstance(surface, str | os.PathLike)):
+            surface = open_surface(**known.source | ({"source": surface} if surface else {}))
+        assert surface is not None
+        system = System.open(self.manifest.settings.reaction, surface)
+        known.check(system.surface)
+        return system
+
+    def job(self, manifest: Manifest, folder: Folder) -> Job:
+        assert manifest.plan is not None
+        system = self.system
+        if manifest.plan.table is not None:
+            table = folder.read_table(system.surface.name)
+            if table is None:
+                warn(f"the surface table in {folder.path} is missing or damaged, and is made again")
+                planner = Planner(system, Resources.checked({}))
+                system = planner.tabulated(manifest.settings, manifest.plan.table.cells)[1]
+            else:
+                system = System(system.reaction, table)
+        return make_job(system, manifest.settings, manifest.plan)
+
+
+def _members(root: Folder, request: Manifest) -> list[tuple[Folder, Manifest]]:
+    """The runs in a folder, also those of a scan that have not begun."""
+    if request.scan_mev is None:
+        return [(root, request)]
+    members = [(root.at_energy(it.settings.ec_mev), it) for it in runs_of(request)]
+    return [(folder, folder.read_manifest() if folder.holds_run else it) for folder, it in members]
+
+
+def _result(
+    folder: Folder, manifest: Manifest, pieces: Sequence[Piece], surface: SurfaceLike | None
+) -> Run:
+    def job(given: SurfaceLike | None) -> Job:
+        return _SavedSurface(manifest, given or surface).job(manifest, folder)
+
+    run = Run(manifest, pieces, job)
+    run.check()
+    return run
+
+
+def is_scan(path: PathLike) -> bool:
+    return Folder(path).read_manifest().scan_mev is not None
+
+
+def check_request(path: PathLike, observable: str, binning: Mapping[str, Any]) -> None:
+    """Refuses, before a run is resumed for it, a result that the run could not give."""
+    manifest = Folder(path).read_manifest()
+    methods = manifest.binning.updated(binning, manifest.settings.j).method
+    check_observable(observable, {"method": methods, "inelastic": manifest.settings.inelastic})
+
+
+def _refuse_scan(path: PathLike, instead: str) -> None:
+    if is_scan(path):
+        raise QctError(f"{path} holds an energy scan; use {instead}, or one of its ec-* folders")
+
+
+def load_scan(path: PathLike) -> list[Run]:
+    """The runs of a saved energy scan that have trajectories. It needs no surface."""
+    root = Folder(path)
+    members = [
+        (folder, it, folder.pieces(it)) for folder, it in _members(root, root.read_manifest())
+    ]
+    waiting = [f"{manifest.settings.ec_mev:g}" for _, manifest, pieces in members if not pieces]
+    if len(waiting) == len(members):
+        raise QctError(f"the run in {path} is partial, and has no finished chunk yet; resume it")
+    if waiting:
+        warn(f"the scan is partial: it has no trajectories at {', '.join(waiting)} meV")
+    return [_result(*member, None) for member in members if member[2]]
+
+
+def load(path: PathLike) -> Run:
+    """A saved run, finished or not. It needs no surface, and reads chunks only as it uses them."""
+    _refuse_scan(path, "load_scan")
+    return load_scan(path)[0]
+
+
+def _extended(
+    manifest: Manifest,
+    pieces: Sequence[Piece],
+    trajectories: int | None,
+    target_error: float | str | None,
+) -> Manifest:
+    if trajectories is None and target_error is None:
+        return manifest
+    held = max((piece.span[1] for piece in pieces), default=0)
+    target = checked_target(target_error, manifest.binning, held)
+    count = checked_count(trajectories, target)
+    if count < held and trajectories is not None:
+        raise QctError(
+            f"the run already reaches {held:,} trajectories, and cannot shrink to {count:,}"
+        )
+    extended = replace(manifest, trajectories=max(count, held), target=target, finished=False)
+    return check_enough(extended) if extended.plan else extended
+
+
+def resume_scan(
+    path: PathLike,
+    *,
+    trajectories: int | None = None,
+    target_error: float | str | None = None,
+    surface: SurfaceLike | None = None,
+    **options: Unpack[ResourceOptions],
+) -> list[Run]:
+    """Does what `resume` does, for each energy of a saved scan."""
+    known_options(options, ResourceOptions.__annotations__)
+    resources, root = Resources.checked(options), Folder(path)
+    root.read_manifest()
+    with root.locked():
+        request = root.read_manifest()
+        saved, ready = _SavedSurface(request, surface), []
+        planner = Planner(saved.system, resources) if saved.at_hand else None
+        # Nothing is written until every energy has been accepted.
+        for folder, before in _members(root, request):
+            pieces = folder.pieces(before, remove_damaged=True)
+            manifest, job = _extended(before, pieces, trajectories, target_error), None
+            if manifest.plan is None:
+                manifest, job = plan_run(planner or Planner(saved.system, resources), manifest)
+            elif gaps(pieces, manifest.trajectories):
+                job = saved.job(manifest, folder)
+            if before.finished and before.plan:
+                for start, stop in cut_into_chunks(
+                    gaps(pieces, before.trajectories), before.plan.chunk_size
+                ):
+                    warn(
+                        f"the chunk {start:010}-{stop:010} of {folder.path} is missing, and is computed again"
+                    )
+            ready.append((folder, manifest, job, pieces))
+        works = []
+        for folder, manifest, job, pieces in ready:
+            if job is not None:
+                folder.remove_beyond(max((piece.span[1] for piece in pieces), default=0))
+                save_plan(folder, manifest, job)
+            works.append(Work(manifest, job, folder, pieces))
+        complete(works, resources)
+    return [
+        _result(it[0], work.manifest, work.pieces, surface)
+        for it, work in zip(ready, works, strict=True)
+    ]
+
+
+def resume(
+    path: PathLike,
+    *,
+    trajectories: int | None = None,
+    target_error: float | str | None = None,
+    surface: SurfaceLike | None = None,
+    **options: Unpack[ResourceOptions],
+) -> Run:
+    """Finishes a saved run, or extends it to `trajectories` in all or to a target error.
+
+    The surface is opened from where it was; give `surface` if it has moved or was a function.
+    """
+    _refuse_scan(path, "resume_scan")
+    return resume_scan(
+        path, trajectories=trajectories, target_error=target_error, surface=surface, **options
+    )[0]

@@ -1,0 +1,1 @@
+"""Saved runs. `docs/format.md` describes the files."""

@@ -1,0 +1,1 @@
+"""Potential energy surfaces. `opening.surface` opens any of them."""

@@ -1,0 +1,94 @@
+"""What every surface offers."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from ..arrays import Floats
+from ..errors import QctError
+from ..reaction import Reaction
+
+# Distances may miss the triangle inequality by this share, as rounded or nudged ones do.
+_TRIANGLE_SLACK = 1e-3
+
+
+def perimetric(distances: Floats) -> Floats:
+    """Coordinates that are all positive exactly when the distances form a triangle."""
+    return np.asarray(distances.sum(axis=-1, keepdims=True) / 2 - distances)
+
+
+def from_perimetric(coordinates: Floats) -> Floats:
+    return np.asarray(coordinates.sum(axis=-1, keepdims=True) - coordinates)
+
+
+class Surface(ABC):
+    """A potential energy surface, as a function of the distances AB, BC and AC."""
+
+    name: str
+    elements: tuple[str, ...] | None = None
+    """The elements A, B and C, where the surface names them."""
+    reach = 50.0
+    """The bond length at which a diatom counts as dissociated."""
+    far = 1e4
+    """The distance at which an atom no longer matters."""
+    valid_below: float | None = None
+    """The energy above which one adiabatic surface no longer describes the system."""
+    source: dict[str, Any] | None = None
+    """Arguments of `qct_rs.surface` that open it again."""
+    digest: str | None = None
+    """A hash of what defines it, where there is one."""
+
+    def energy(self, d: ArrayLike) -> Floats:
+        """Energies in hartree, for an (n, 3) array of the distances AB, BC, AC in bohr."""
+        distances = _checked(d)
+        return self.values(distances.reshape(-1, 3)).reshape(distances.shape[:-1])
+
+    def gradient(self, d: ArrayLike) -> Floats:
+        """The (n, 3) derivatives of `energy` by the three distances, in hartree/bohr."""
+        distances = _checked(d)
+        return self.core.evaluate(distances.reshape(-1, 3))[1].reshape(distances.shape)
+
+    def values(self, distances: Floats) -> Floats:
+        """`energy` for an array that needs no checks."""
+        return self.core.evaluate(distances)[0]
+
+    @abstractmethod
+    def for_reaction(self, reaction: Reaction) -> "Surface":
+        """This surface with its atoms in the reaction's order. Raises if it does not hold them."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What was understood of the surface, in a line."""
+
+    @abstractmethod
+    def _build(self) -> _core.Surface: ...
+
+    @cached_property
+    def core(self) -> _core.Surface:
+        return self._build()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "core"}
+
+    def __repr__(self) -> str:
+        return f"<Surface {self.name}>"
+
+
+def _checked(d: ArrayLike) -> Floats:
+    expected = "distances must be an (n, 3) array of AB, BC and AC in bohr"
+    try:
+        distances = np.asarray(d, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise QctError(expected) from None
+    if distances.shape[-1:] != (3,):
+        raise QctError(f"{expected}, not of shape {distances.shape}")
+    if not (np.isfinite(distances) & (distances > 0)).all():
+        raise QctError("distances must be positive and finite")
+    impossible = (perimetric(distances) < -_TRIANGLE_SLACK * distances).any(axis=-1)
+    if impossible.any():
+        raise QctError(f"the distances {distances[impossible][0].tolist()} do not form a triangle")
+    return distances

@@ -1,0 +1,37 @@
+"""The built-in H₃⁺ surface."""
+
+from .. import _core
+from ..errors import QctError
+from ..reaction import Reaction
+from ..units import EV
+from .base import Surface
+
+
+class H3Plus(Surface):
+    """The project's own fit to full-CI points. Energies are above H⁺ + H₂ at its minimum."""
+
+    name = "h3+"
+    elements = ("H", "H", "H")
+    valid_below = 1.8 * EV
+
+    def __init__(self) -> None:
+        self.source = {"source": self.name}
+
+    def for_reaction(self, reaction: Reaction) -> Surface:
+        for atom in reaction.atoms:
+            if atom.element != "H":
+                raise QctError(
+                    f"the surface h3+ holds only H, D, T and Mu, not {atom.name}; "
+                    "give a surface for this reaction"
+                )
+        if reaction.charges not in (("", ""), ("+", "")):
+            raise QctError(
+                f"the surface h3+ holds a positive ion and a neutral diatom, not {reaction}"
+            )
+        return self
+
+    def describe(self) -> str:
+        return "H3+ ground state, fitted to full-CI energies for qct-rs"
+
+    def _build(self) -> _core.Surface:
+        return _core.Surface.h3plus()
