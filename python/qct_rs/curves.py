@@ -17,7 +17,7 @@ _WALL_HEIGHT = 25 * EV
 # A curve that turns over or fails this far above dissociation has only left its fitted range.
 _LEAST_WALL = 2 * EV
 _LEAST_DEPTH = 0.01 * MEV
-_ACTION_POINTS = 48
+_ACTION_POINTS, _ACTION_POINTS_PER_LEVEL = 6, 4
 
 
 class Curve:
@@ -90,7 +90,13 @@ class Curve:
 
     def classical_energies(self, n: Floats, j: float, ceiling: float) -> Floats:
         """EBK energies at these actions and classical j. Infinite where above `ceiling`."""
-        energies, actions = self.core.actions(j, min(ceiling, self.limit), _ACTION_POINTS).T
-        if len(energies) == 0:
+        count = _ACTION_POINTS + int(_ACTION_POINTS_PER_LEVEL * (n.max() + 0.5))
+        energies, actions = self.core.actions(j, min(ceiling, self.limit), count).T
+        if len(energies) < 3:
             return np.full(len(n), np.inf)
-        return np.asarray(np.interp(n, actions, energies, right=np.inf))
+        # The mean level spacing above the bottom is linear in n for a Morse curve, so few points do.
+        quanta = actions[1:] + 0.5
+        spacing = (energies[1:] - energies[0]) / quanta
+        at_bottom = spacing[0] - quanta[0] * (spacing[1] - spacing[0]) / (quanta[1] - quanta[0])
+        mean = np.interp(n + 0.5, [0, *quanta], [at_bottom, *spacing])
+        return np.where(n <= actions[-1], energies[0] + (n + 0.5) * mean, np.inf)

@@ -44,29 +44,26 @@ def pst(
     """Cross sections by quantum or classical phase space theory."""
     from ..errors import QctError
     from ..phase_space import listing, tables
+    from ..phase_space.methods import Factors
     from ..phase_space.model import ModelOptions
     from ..settings import subset
     from .output import Output, text_table
 
-    output, given = Output(format, plot), o.arguments(context.params, "states")
-    energy = f"{ec} meV" if ec[-1:].isdigit() and not ec.endswith("-1") else ec
-    title = f"{reaction}(v = {v}, j = {j}) at {energy}, by phase space theory"
+    output, options = Output(format, plot), subset(o.arguments(context.params), ModelOptions)
     if states is not None:
         if plot is not None:
             raise QctError("a list of states cannot be drawn; leave out --plot")
-        table = listing.pst_states(reaction, ec, states, v=v, j=j, **subset(given, ModelOptions))
-        output.show(table, f"{title}: the states of J = {states}")
+        table = listing.pst_states(reaction, ec, states, v=v, j=j, **options)
+        output.show(table, f"{reaction}(v = {v}, j = {j}): the states of J = {states}")
         return
-    table = tables.pst(**given)
-
-    def for_people() -> str:
-        parts = [title, text_table(table)]
-        if "population" in table.columns:
-            totals = tables.pst(**given | {"observable": "totals"})
-            parts.append(f"Totals\n{text_table(totals)}")
-        return "\n\n".join(parts)
-
-    output.show(table, title, for_people)
+    tables.checked_observable(observable)
+    factors = Factors.checked(epsilon, parity is not False, edge is not False, shift)
+    calculation = tables.Calculation(reaction, ec, v, j, method, factors, options)
+    table, title = calculation.table(observable), f"{calculation.title}, by phase space theory"
+    parts = [title, text_table(table)]
+    if "population" in table.columns:
+        parts.append(f"Totals\n{text_table(calculation.table('totals'))}")
+    output.show(table, title, lambda: "\n\n".join(parts))
 
 
 def rate(

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _core
 from ..arrays import Floats, quantum_number
+from ..checks import choice, within
 from ..reaction import REACTANT
 from .model import Channel, Encounter
 
@@ -28,6 +29,12 @@ class Factors:
     parity: bool = True
     edge: bool = True
     shift: str = "capture"
+
+    @classmethod
+    def checked(cls, epsilon: float, parity: bool, edge: bool, shift: str | bool) -> "Factors":
+        name = {True: "capture", False: "none"}[shift] if isinstance(shift, bool) else shift
+        width = within("epsilon", epsilon, 1e-6, 1)
+        return cls(width, bool(parity), bool(edge), choice("shift", name, SHIFTS))
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,17 @@
 """Phase space theory as tables."""
 
-from collections.abc import Iterable, Sequence
-from typing import Unpack
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Unpack
 
 import polars as pl
 
-from ..checks import choice, choices, known_options, within
+from ..checks import choice, choices, known_options
 from ..errors import warn
 from ..reaction import REACTANT
 from ..series import by_energy, warn_of_closed_channel
 from ..system import checked_state
 from ..units import MEV, Series, collision_energies, is_series
-from .methods import METHODS, SHIFTS, Factors, compute
+from .methods import METHODS, Factors, Result, compute
 from .model import Encounter, Model, ModelOptions
 
 # The columns that tell an observable's rows apart, within a product.
@@ -35,17 +35,15 @@ def encounters(model: Model, energies_mev: Sequence[float], v: int, j: int) -> l
     return [Encounter(model, v, j, initial, ec * MEV) for ec in energies_mev]
 
 
-def _cross_sections(
-    encounter: Encounter, method: str, factors: Factors, observable: str, coarsening: int
-) -> pl.DataFrame:
-    result, keys = compute(encounter, method, factors, coarsening), _KEYS[observable]
+def _cross_sections(model: Model, result: Result, observable: str) -> pl.DataFrame:
+    keys = _KEYS[observable]
     everything = observable == "capture"
     rows = [
         ("capture" if everything else channel.diatom, v, j, sigma)
         for (channel, v, j), sigma in zip(result.states, result.sigma.tolist(), strict=True)
         if sigma > 0 and (everything or channel.pair != REACTANT)
     ]
-    names = ["capture"] if everything else [it.diatom for it in encounter.model.products]
+    names = ["capture"] if everything else [it.diatom for it in model.products]
     rows += [(name, 0, 0, 0.0) for name in names if all(row[0] != name for row in rows)]
     schema = {"product": pl.Enum(names), "v": pl.Int64(), "j": pl.Int64(), "sigma": pl.Float64()}
     summed = (
@@ -57,15 +55,10 @@ def _cross_sections(
     )
 
 
-def table(
-    encounter: Encounter, method: str, factors: Factors, observable: str = "states"
-) -> pl.DataFrame:
+def _table(model: Model, method: str, results: Sequence[Result], observable: str) -> pl.DataFrame:
     """The errors are the change when the quadrature is halved, and zero for the exact count."""
     keys = ["product", *_KEYS[observable]]
-    fine = _cross_sections(encounter, method, factors, observable, 1)
-    coarse = (
-        fine if method == "qpst" else _cross_sections(encounter, method, factors, observable, 2)
-    )
+    fine, coarse = (_cross_sections(model, it, observable) for it in results)
     both = fine.join(coarse, on=keys, how="left", maintain_order="left").fill_null(0)
     columns = {
         "sigma_A2": pl.col("sigma"),
@@ -91,6 +84,44 @@ def _warn_of_closed_products(encounter: Encounter) -> None:
         warn("neither AB nor AC binds on this surface, so there is no product")
 
 
+class Calculation:
+    """The cross sections of each method at each energy, from which every table is made."""
+
+    def __init__(
+        self,
+        reaction: str,
+        ec: Series,
+        v: int,
+        j: int,
+        method: str | Iterable[str],
+        factors: Factors,
+        options: Mapping[str, Any],
+    ) -> None:
+        methods, self._is_series = choices("method", method, METHODS), is_series(ec)
+        energies, self.model = collision_energies(ec), Model(reaction, options)
+        at = "" if self._is_series else f" at {energies[0]:g} meV"
+        self.title = f"{self.model.reaction}(v = {v}, j = {j}){at} on {self.model.name}"
+        self._results: dict[float, dict[str, list[Result]]] = {it: {} for it in energies}
+        for ec_mev, encounter in zip(energies, encounters(self.model, energies, v, j), strict=True):
+            _warn_of_closed_products(encounter)
+            for name in methods:
+                fine = compute(encounter, name, factors)
+                coarse = fine if name == "qpst" else compute(encounter, name, factors, 2)
+                self._results[ec_mev][name] = [fine, coarse]
+
+    def table(self, observable: str) -> pl.DataFrame:
+        observable = checked_observable(observable)
+        tables = [
+            (ec, pl.concat(_table(self.model, *it, observable) for it in results.items()))
+            for ec, results in self._results.items()
+        ]
+        return by_energy(tables) if self._is_series else tables[0][1]
+
+
+def checked_observable(name: str) -> str:
+    return choice("observable", name, _KEYS)
+
+
 def pst(
     reaction: str,
     ec: Series,
@@ -111,22 +142,5 @@ def pst(
     `surface`, unless `c4` or `c6` sets the long range, or `model` names a file that sets both.
     """
     known_options(options, ModelOptions.__annotations__)
-    shift = (
-        ("capture" if shift else "none")
-        if isinstance(shift, bool)
-        else choice("shift", shift, SHIFTS)
-    )
-    factors = Factors(within("epsilon", epsilon, 1e-6, 1), bool(parity), bool(edge), shift)
-    methods, observable = (
-        choices("method", method, METHODS),
-        choice("observable", observable, _KEYS),
-    )
-    energies, tables = collision_energies(ec), []
-    for ec_mev, encounter in zip(
-        energies, encounters(Model(reaction, options), energies, v, j), strict=True
-    ):
-        _warn_of_closed_products(encounter)
-        tables.append(
-            (ec_mev, pl.concat(table(encounter, it, factors, observable) for it in methods))
-        )
-    return by_energy(tables) if is_series(ec) else tables[0][1]
+    factors, observable = Factors.checked(epsilon, parity, edge, shift), checked_observable(observable)
+    return Calculation(reaction, ec, v, j, method, factors, options).table(observable)

@@ -59,10 +59,10 @@ def _diatoms(system: System) -> tuple[pl.DataFrame, pl.DataFrame]:
                 "re_angstrom": length and length / ANGSTROM,
                 "omega_cm": length and curve.frequency(length) / WAVENUMBER,
                 "zero_point_cm": None if ground is None else (ground - curve.minimum) / WAVENUMBER,
-                "exoergicity_mev": length and (reactant.minimum - curve.minimum) / MEV,
+                "exoergicity_mev": length and round((reactant.minimum - curve.minimum) / MEV, 6),
                 "exoergicity_ground_mev": None
                 if ground is None or start is None
-                else (start - ground) / MEV,
+                else round((start - ground) / MEV, 6),
                 "captures": bool(length and system.capture(pair)),
             }
         )
