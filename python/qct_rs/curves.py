@@ -42,7 +42,7 @@ class Curve:
                 if on_wall:
                     break
                 raise
-            if on_wall and closer < height:
+            if on_wall and not height <= closer <= self.limit + _WALL_HEIGHT:
                 break
             self.first, height = 0.97 * self.first, closer
 

@@ -29,6 +29,8 @@ _HARD_ANGLE_DEG = 20
 # The pilot is small and cuts complexes short, so it must meet the drift limits with room to spare.
 _MEDIAN_MARGIN, _P99_MARGIN = 0.9, 0.5
 _SHORTEST_STEP_SHARE = 0.25
+# The share of the drift that may be left after the step has been shortened.
+_RIPPLE_SHARE, _ROUNDING_SHARE = 0.7, 0.8
 
 
 @dataclass
@@ -42,6 +44,10 @@ class Pilot:
     """The factor on the drift limits."""
     step: float
     precision: str
+    may_refine: bool = False
+    """Whether the surface is a table that could be made finer."""
+    too_rough: bool = False
+    """Set when the table's ripple, and not the step, seems to cause the drift."""
 
     def __post_init__(self) -> None:
         speed = math.sqrt(
@@ -104,9 +110,13 @@ class Pilot:
             if excess <= 1 or self.settings.step_au is not None:
                 return frame, hard_collisions
             shorter = rounded(self.step * min(max(0.95 * excess**-0.25, 0.5), 0.85))
-            # What a shorter step does not cure is rounding.
+            # What a shorter step does not cure is a table's ripple, or rounding.
+            if self.may_refine and _RIPPLE_SHARE * previous < excess < math.inf:
+                self.too_rough = True
+                return frame, hard_collisions
             stuck = (
-                0.8 * previous < excess < math.inf or shorter < _SHORTEST_STEP_SHARE * first_step
+                _ROUNDING_SHARE * previous < excess < math.inf
+                or shorter < _SHORTEST_STEP_SHARE * first_step
             )
             if stuck and (self.settings.precision, self.precision) == ("auto", "single"):
                 self.step, self.precision, previous = first_step, "double", math.inf

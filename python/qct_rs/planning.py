@@ -68,10 +68,13 @@ class Planner:
         for cells in _TABLE_CELLS:
             grid, tabulated = self.tabulated(settings, cells)
             pilot = self._pilot(tabulated, settings, at_hand_mev)
+            pilot.may_refine = cells < _TABLE_CELLS[-1]
             found = pilot.search()
             error = self._table_error(pilot, grid)
             report = f"the table of {name} is too coarse: {error}"
-            if error.rms_cm <= limit and error.largest_cm <= _TABLE_OUTLIER * limit:
+            if pilot.too_rough:
+                report = f"the table of {name} with {cells}³ cells makes the energy drift"
+            elif error.rms_cm <= limit and error.largest_cm <= _TABLE_OUTLIER * limit:
                 return self._assemble(pilot, *found, error), pilot.system
             log.info("%s", report)
         raise QctError(
@@ -88,7 +91,8 @@ class Planner:
         ceiling = 3 * EV * 2 ** max(math.ceil(math.log2(needed / (3 * EV))), 0)
         grid = Grid(cells, zero, ceiling, tuple(curve.first for curve in system.curves))
         if grid not in self._tables:
-            self._tables[grid] = System(system.reaction, tabulate(system.surface, grid))
+            table = tabulate(system.surface, grid, self.resources.threads)
+            self._tables[grid] = System(system.reaction, table)
         return grid, self._tables[grid]
 
     def _table_error(self, pilot: Pilot, grid: Grid) -> TableError:

@@ -1,38 +1,23 @@
 """A run: its trajectories, and everything that can be computed from them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Unpack
 
-import numpy as np
 import polars as pl
 
 from . import _core, observables
 from .analysis import Analysis
 from .checks import choice, known_options, whole
+from .diagnostics import Diagnostics
 from .errors import QctError, warn
-from .job import FAILED, OUTCOMES, Job, local_backend, outcome_codes
-from .reaction import PRODUCTS, REACTANT, parse_reaction
+from .job import Job, local_backend
+from .reaction import REACTANT, parse_reaction
 from .replay import Trajectory
 from .settings import BinningOptions
 from .store.manifest import Manifest
 from .store.pieces import Piece, gaps, in_order, whole_chunks
 from .surfaces.opening import SurfaceLike
-
-_TOLERATED_LOSS = 1e-3
-# If the highest J carries more of the reaction than this, higher ones would have carried some.
-_TOLERATED_EDGE = 5e-4
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    outcomes: dict[str, int]
-    drift_median_mev: float
-    drift_p99_mev: float
-    rerun: int
-    """Trajectories that were run again at a shorter step."""
-    reactive_at_jmax: int
 
 
 class Run:
@@ -93,25 +78,11 @@ class Run:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        counts, rerun, at_edge = np.zeros(len(OUTCOMES), dtype=np.int64), 0, 0
-        drifts, ended = np.zeros(len(self), dtype=np.float32), 0
-        for frame in self.chunks():
-            outcome = outcome_codes(frame)
-            counts += np.bincount(outcome, minlength=len(OUTCOMES))
-            rerun += int((frame["halvings"] > 0).sum())
-            at_edge += int(
-                np.isin(outcome[frame["total_j"].to_numpy() == self.plan.jmax], PRODUCTS).sum()
-            )
-            drift = np.abs(frame["energy_drift_mev"].to_numpy()[outcome < FAILED])
-            drifts[ended : ended + len(drift)] = drift
-            ended += len(drift)
-        median, p99 = np.quantile(drifts[: max(ended, 1)], [0.5, 0.99], overwrite_input=True)
-        outcomes = dict(zip(OUTCOMES, counts.tolist(), strict=True))
-        return Diagnostics(outcomes, float(median), float(p99), rerun, at_edge)
+        return Diagnostics.of(self.plan, self.chunks(), len(self))
 
     def check(self) -> None:
         """Warns of anything that makes the results less than they seem."""
-        found, plan, at = self.diagnostics, self.plan, f"at {self.ec_mev:g} meV"
+        at = f"at {self.ec_mev:g} meV"
         if self.partial:
             missing = gaps(self._pieces, self._manifest.trajectories)
             spans = ", ".join(f"{a}-{b}" for a, b in missing[:5]) + ", …" * (len(missing) > 5)
@@ -125,26 +96,8 @@ class Run:
             warn(
                 f"chunks ran with {names}, so the result is equal only statistically to a run on one"
             )
-        failed, late = found.outcomes["failed"], found.outcomes["out_of_time"]
-        if failed + late > _TOLERATED_LOSS * len(self):
-            warn(
-                f"{at}, {failed:,} of {len(self):,} trajectories failed and {late:,} ran out of time; "
-                "they are in no sum, so shorten the step or raise the time limit"
-            )
-        if (
-            found.drift_median_mev > plan.drift_median_limit_mev
-            or found.drift_p99_mev > plan.drift_p99_limit_mev
-        ):
-            warn(
-                f"{at}, the energy drift (median {found.drift_median_mev:.2g}, 99th percentile "
-                f"{found.drift_p99_mev:.2g} meV) is above its limits ({plan.drift_median_limit_mev:.2g} "
-                f"and {plan.drift_p99_limit_mev:.2g} meV); shorten the step or use double precision"
-            )
-        reacted = sum(found.outcomes[OUTCOMES[pair]] for pair in PRODUCTS)
-        beyond = (plan.pilot_highest_j or 0) > plan.jmax
-        if beyond or found.reactive_at_jmax > max(_TOLERATED_EDGE * reacted, 1):
-            seen = plan.pilot_highest_j if beyond else plan.jmax
-            warn(f"{at}, jmax = {plan.jmax} cuts off reaction, which was still seen at J = {seen}")
+        for problem in self.diagnostics.problems(self.plan):
+            warn(f"{at}, {problem}")
 
     def _analysis(self, options: Mapping[str, Any]) -> Analysis:
         known_options(options, BinningOptions.__annotations__)

@@ -142,5 +142,8 @@ def pst(
     `surface`, unless `c4` or `c6` sets the long range, or `model` names a file that sets both.
     """
     known_options(options, ModelOptions.__annotations__)
-    factors, observable = Factors.checked(epsilon, parity, edge, shift), checked_observable(observable)
+    factors, observable = (
+        Factors.checked(epsilon, parity, edge, shift),
+        checked_observable(observable),
+    )
     return Calculation(reaction, ec, v, j, method, factors, options).table(observable)

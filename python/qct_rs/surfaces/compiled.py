@@ -1,13 +1,14 @@
-"""Compiled surfaces, each kept in a process of its own.
+"""Compiled surfaces, kept in processes of their own.
 
-One process answers one call at a time, so a routine need not be thread-safe, two surfaces never
-share COMMON blocks, and a STOP or a crash ends in a message.
+A process answers one call at a time, and each calling thread gets one. So a routine need not be
+thread-safe, two surfaces never share COMMON blocks, and a STOP or a crash ends in a message.
 """
 
 import contextlib
 import os
 import pickle
 import re
+import secrets
 import signal
 import subprocess
 import sys
@@ -85,7 +86,7 @@ class CompiledRoutine(Routine):
 
     def _reset(self) -> None:
         self._lock = threading.Lock()
-        self._host: _Host | None = None
+        self._idle: list[_Host] = []
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,15 +96,18 @@ class CompiledRoutine(Routine):
         vars(self).update(state)
         self._reset()
 
-    def _start(self) -> _Host:
-        if self._scratch is None:
-            scratch = tempfile.TemporaryDirectory(prefix="qct-rs-")
-            self._library = self._prepare(Path(scratch.name))
-            self._scratch = scratch
+    def _take_host(self) -> _Host:
+        with self._lock:
+            if self._idle:
+                return self._idle.pop()
+            if self._scratch is None:
+                scratch = tempfile.TemporaryDirectory(prefix="qct-rs-")
+                self._library = self._prepare(Path(scratch.name))
+                self._scratch = scratch
         folder = Path(self._scratch.name)
         # Routines look for their data files where they are run.
         home = self.path.parent if self.path.parent.is_dir() else folder
-        return _Host(self._library, home, folder / "output.log", self.request)
+        return _Host(self._library, home, folder / f"{secrets.token_hex(8)}.log", self.request)
 
     def _prepare(self, folder: Path) -> Path:
         copy = folder / self.path.name
@@ -117,16 +121,14 @@ class CompiledRoutine(Routine):
         return copy
 
     def _ask(self, request: tuple[Floats, bool] | None) -> Any:
-        with self._lock:
-            # After a crash or Ctrl-C the conversation is out of step, so that host is let go.
-            host, self._host = self._host, None
-            try:
-                host = host or self._start()
-                answer = host.ask(request) if request else (host.description, host.states)
-            except QctError as error:
-                raise QctError(f"the surface {self.path.name}: {error}") from None
-            self._host = host
-            return answer
+        try:
+            host = self._take_host()
+            answer = host.ask(request) if request else (host.description, host.states)
+        except QctError as error:
+            raise QctError(f"the surface {self.path.name}: {error}") from None
+        # After a crash or Ctrl-C the conversation is out of step, so that host is not kept.
+        self._idle.append(host)
+        return answer
 
     @property
     def states(self) -> int:
@@ -136,9 +138,9 @@ class CompiledRoutine(Routine):
         energies: Floats = self._ask((distances, False))
         return energies
 
-    def gradients(self, distances: Floats) -> Floats | None:
-        gradients: Floats | None = self._ask((distances, True))
-        return gradients
+    def with_gradients(self, distances: Floats) -> Floats | None:
+        rows: Floats | None = self._ask((distances, True))
+        return rows
 
     def describe(self) -> str:
         description, states = self._ask(None)

@@ -63,7 +63,7 @@ class Convention(ABC):
 
     @abstractmethod
     def call(self, distances: Floats, gradient: bool) -> Floats | None:
-        """Energies, or gradients if they are asked for and offered."""
+        """Energies, or with `gradient`, rows of the energy and its three derivatives if offered."""
 
 
 class PlainFunction(Convention):
@@ -114,20 +114,18 @@ class ChemPotPy(Convention):
     def call(self, distances: Floats, gradient: bool) -> Floats:
         self.igrad.value = int(gradient)
         positions = _cartesian(distances)
-        results = np.empty((len(distances), 9 if gradient else 1))
-        output = (
-            self.g[self.state : 9 * self.states : self.states]
-            if gradient
-            else self.p[self.state :][:1]
-        )
+        energies, slopes = np.empty(len(distances)), np.empty((len(distances), 9))
+        output = self.g[self.state :: self.states][:9]
         for row, x in enumerate(positions.transpose(0, 2, 1).reshape(-1, 9) / ANGSTROM):
             self.x[:] = x
             self.pes(*self.arguments)
-            results[row] = output
-        if gradient:
-            cartesian = results.reshape(-1, 3, 3).transpose(0, 2, 1)
-            return _by_distance(positions, cartesian * EV / ANGSTROM)
-        return results[:, 0] * EV
+            energies[row] = self.p[self.state]
+            if gradient:
+                slopes[row] = output
+        if not gradient:
+            return energies * EV
+        cartesian = slopes.reshape(-1, 3, 3).transpose(0, 2, 1)
+        return np.column_stack([energies, _by_distance(positions, cartesian / ANGSTROM)]) * EV
 
 
 _ATOMS, _SURFACES = 25, 5
@@ -173,12 +171,14 @@ class Potlib(Convention):
         cart = np.frombuffer(self.input.cart).reshape(3, _ATOMS)[:, :3].T
         slopes = np.frombuffer(self.output.dgscart).reshape(3, _ATOMS)[:, :3].T
         positions = _cartesian(distances)
-        results = np.empty((len(distances), 3, 3) if gradient else len(distances))
+        energies, cartesian = np.empty(len(distances)), np.empty((len(distances), 3, 3))
         for row, atoms in enumerate(positions):
             cart[:] = atoms
             self.pot()
-            results[row] = slopes if gradient else self.output.pengygs
-        return _by_distance(positions, results) if gradient else results
+            energies[row], cartesian[row] = self.output.pengygs, slopes
+        if not gradient:
+            return energies
+        return np.column_stack([energies, _by_distance(positions, cartesian)])
 
 
 class EarlyPotlib(Convention):
@@ -198,7 +198,7 @@ class EarlyPotlib(Convention):
             self.block[:3] = r
             self.pot()
             results[row] = self.block[3:]
-        return results[:, 1:] if gradient else results[:, 0]
+        return results if gradient else results[:, 0]
 
 
 def connect(

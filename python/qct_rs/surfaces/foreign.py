@@ -19,6 +19,7 @@ _DIFFERENCE_STEP = 1e-4
 _GRADIENT_TOLERANCE = 1e-3
 _REPEAT_TOLERANCE = 1e-10
 _SYMMETRY_TOLERANCE = 20 * MEV
+_JUMP = 0.5 * MEV
 
 
 def probes(count: int) -> Floats:
@@ -51,8 +52,8 @@ class Routine(ABC):
     def energies(self, distances: Floats) -> Floats: ...
 
     @abstractmethod
-    def gradients(self, distances: Floats) -> Floats | None:
-        """None if the routine offers none."""
+    def with_gradients(self, distances: Floats) -> Floats | None:
+        """Rows of the energy and its three derivatives, or None if the routine offers none."""
 
     @abstractmethod
     def describe(self) -> str: ...
@@ -69,6 +70,8 @@ class ForeignSurface(Surface):
         self.name, self.routine, self.elements = name, routine, elements
         self.order = [0, 1, 2]
         """For each of the routine's pairs, which of ours it is."""
+        self.trusted = np.inf
+        """Distances are held at this, where the routine goes wrong farther out."""
         points = probes(24)
         first, second = self.values(points), self.values(points[::-1])[::-1]
         if np.abs(first - second).max() > _REPEAT_TOLERANCE * (1 + np.abs(first).max()):
@@ -78,9 +81,18 @@ class ForeignSurface(Surface):
             )
         if np.ptp(first) == 0:
             raise QctError(f"the surface {name} gives the same energy at every geometry")
+        self.trusted = _trusted_distance(self)
+        if np.isfinite(self.trusted):
+            warn(
+                f"the surface {name} jumps or fails beyond {self.trusted:g} bohr, so it is taken "
+                "as flat from there on"
+            )
+
+    def _asked(self, distances: Floats) -> Floats:
+        return np.minimum(distances[:, self.order], self.trusted)
 
     def values(self, distances: Floats) -> Floats:
-        return self._finite("energy", distances, self.routine.energies(distances[:, self.order]))
+        return self._finite("energy", distances, self.routine.energies(self._asked(distances)))
 
     def _finite(self, what: str, distances: Floats, results: Floats) -> Floats:
         bad = np.argwhere(~np.isfinite(results))
@@ -93,20 +105,23 @@ class ForeignSurface(Surface):
             )
         return results
 
-    def _own_gradient(self, distances: Floats) -> Floats | None:
-        gradient = self.routine.gradients(distances[:, self.order])
-        return None if gradient is None else gradient[:, np.argsort(self.order)]
+    def _with_own_gradient(self, distances: Floats) -> tuple[Floats, Floats] | None:
+        rows = self.routine.with_gradients(self._asked(distances))
+        if rows is None:
+            return None
+        return rows[:, 0], rows[:, 1 + np.argsort(self.order)] * (distances < self.trusted)
 
     @cached_property
     def gradient_fault(self) -> str | None:
         """Why the routine's own gradient cannot be used, if it cannot."""
         points = probes(24)
         try:
-            gradient = self._own_gradient(points)
+            found = self._with_own_gradient(points)
         except QctError as error:
             return f"fails when asked for its gradient ({error})"
-        if gradient is None:
+        if found is None:
             return "gives no gradient"
+        gradient = found[1]
         if not gradient.any():
             return "returns zeros for its gradient"
         miss = gradient_error(self, points, gradient)
@@ -115,10 +130,11 @@ class ForeignSurface(Surface):
         return None
 
     def _evaluate(self, distances: Floats) -> tuple[Floats, Floats]:
-        gradient = None if self.gradient_fault else self._own_gradient(distances)
-        if gradient is None:
-            gradient = numerical_gradient(self, distances)
-        return self.values(distances), self._finite("gradient", distances, gradient)
+        found = None if self.gradient_fault else self._with_own_gradient(distances)
+        energy, gradient = found or (self.values(distances), numerical_gradient(self, distances))
+        return self._finite("energy", distances, energy), self._finite(
+            "gradient", distances, gradient
+        )
 
     def _build(self) -> _core.Surface:
         if self.gradient_fault not in (None, "gives no gradient"):
@@ -154,6 +170,27 @@ class ForeignSurface(Surface):
 
     def describe(self) -> str:
         return self.routine.describe()
+
+
+def _trusted_distance(surface: Surface) -> float:
+    """How far apart atoms can go before the surface, having settled, jumps or fails."""
+    distances, last, calmest = np.geomspace(12, 130, 25).round(), None, np.inf
+    for index, distance in enumerate(distances):
+        # Each diatom with the third atom far away, and three separate atoms.
+        points = np.where(np.eye(4, 3), 2.0, distance)
+        try:
+            energies = surface.values(points)
+        except QctError:
+            if index < 2:
+                raise
+            return float(distances[index - 2])
+        if last is not None:
+            change = float(np.abs(energies - last).max())
+            if change > max(_JUMP, 3 * calmest):
+                return float(distances[index - 2])
+            calmest = min(calmest, change)
+        last = energies
+    return np.inf
 
 
 def _moved_pairs(places: tuple[int, ...]) -> list[int]:

@@ -124,6 +124,8 @@ class PythonRoutine(Routine):
         except ValueError:
             result = np.asarray(None)
         result = result.T if arrays else result
+        if not shape and result.size == len(distances):
+            result = result.reshape(-1)
         if result.dtype.kind not in "fiu" or result.shape != (len(distances), *shape):
             expected = "three real derivatives" if shape else "one real energy"
             raise QctError(f"the surface {self.name} must return {expected} for three distances")
@@ -132,13 +134,11 @@ class PythonRoutine(Routine):
     def energies(self, distances: Floats) -> Floats:
         return self._call(self.function, distances, (), arrays=self.takes_arrays)
 
-    def gradients(self, distances: Floats) -> Floats | None:
+    def with_gradients(self, distances: Floats) -> Floats | None:
         if self.gradient is None:
             return None
-        return (
-            self._call(self.gradient, distances, (3,), arrays=self.gradient_takes_arrays)
-            / self.length
-        )
+        slopes = self._call(self.gradient, distances, (3,), arrays=self.gradient_takes_arrays)
+        return np.column_stack([self.energies(distances), slopes / self.length])
 
     def describe(self) -> str:
         calls = "with arrays" if self.takes_arrays else "point by point"

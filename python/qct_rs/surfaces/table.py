@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..units import EV
 from .base import Surface, from_perimetric
 from .foreign import probes
 
-SCALE = 3.0
+SCALE = 1.5
 """Half of the knots lie below about this perimetric coordinate, in bohr."""
 EXTENT = 64.0
 # Above the ceiling, the surface levels off over this range. An uncapped wall would make the
@@ -29,6 +30,8 @@ _CAP_WIDTH = 4 * EV
 # No real well is this deep, but holes behind a wall are.
 _FLOOR = -30 * EV
 _CACHE_VERSION = 1
+# Each thread keeps a process of a compiled surface.
+_MAX_THREADS = 32
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,10 @@ class TableSurface(Surface):
     reach = 40.0
     far = 60.0
 
-    def __init__(self, name: str, coefficients: NDArray[np.float32]) -> None:
-        self.name, self.coefficients = name, coefficients
+    def __init__(
+        self, name: str, coefficients: NDArray[np.float32], scale: float, extent: float
+    ) -> None:
+        self.name, self.coefficients, self.scale, self.extent = name, coefficients, scale, extent
 
     def for_reaction(self, reaction: Reaction) -> Surface:
         return self
@@ -56,12 +61,12 @@ class TableSurface(Surface):
         return f"cubic spline of {len(self.coefficients) - 3}³ cells"
 
     def _build(self) -> _core.Surface:
-        return _core.Surface.spline(self.coefficients, SCALE, EXTENT)
+        return _core.Surface.spline(self.coefficients, self.scale, self.extent)
 
     def to_bytes(self) -> bytes:
         """A NumPy .npz archive, which carries a checksum."""
         buffer = io.BytesIO()
-        np.savez(buffer, coefficients=self.coefficients)
+        np.savez(buffer, coefficients=self.coefficients, scale=self.scale, extent=self.extent)
         return buffer.getvalue()
 
     @classmethod
@@ -69,7 +74,9 @@ class TableSurface(Surface):
         """None if the file is missing or damaged."""
         try:
             with np.load(io.BytesIO(path.read_bytes())) as archive:
-                return cls(name, archive["coefficients"])
+                return cls(
+                    name, archive["coefficients"], float(archive["scale"]), float(archive["extent"])
+                )
         # Damage shows as errors of the file system, of zipfile and of NumPy alike.
         except Exception:
             return None
@@ -79,16 +86,16 @@ def cache_folder() -> Path:
     return Path(os.environ.get("QCT_RS_CACHE") or platformdirs.user_cache_dir("qct-rs"))
 
 
-def tabulate(original: Surface, grid: Grid) -> TableSurface:
+def tabulate(original: Surface, grid: Grid, threads: int) -> TableSurface:
     """The table from the cache, or a new one, which is then cached."""
     # Values too go into the key, because a file may import or read what its hash does not cover.
-    identity = repr((_CACHE_VERSION, original.digest, grid)).encode()
+    identity = repr((_CACHE_VERSION, SCALE, EXTENT, original.digest, grid)).encode()
     key = hashlib.sha256(identity + original.values(probes(2048)).tobytes()).hexdigest()
     path = cache_folder() / f"{key[:32]}.npz"
     table = TableSurface.read(original.name, path)
     if table is None:
         log.info("tabulating %s at %s points", original.name, f"{(grid.cells + 3) ** 3:,}")
-        table = TableSurface(original.name, _coefficients(original, grid))
+        table = TableSurface(original.name, _coefficients(original, grid, threads), SCALE, EXTENT)
         try:
             make_folder(path.parent)
             write_atomically(path, table.to_bytes())
@@ -97,13 +104,15 @@ def tabulate(original: Surface, grid: Grid) -> TableSurface:
     return table
 
 
-def _coefficients(original: Surface, grid: Grid) -> NDArray[np.float32]:
+def _coefficients(original: Surface, grid: Grid, threads: int) -> NDArray[np.float32]:
     # One node on each knot, and one more in each end cell in place of end conditions. The first
     # stays just off zero, because many routines fail on exactly collinear atoms.
     nodes = np.array([0.01, 0.5, *range(1, grid.cells), grid.cells - 0.5, grid.cells])
     mapped = nodes / grid.cells * EXTENT / (EXTENT + SCALE)
     u = SCALE * mapped / (1 - mapped)
-    values = np.stack([_plane(original, grid, first, u) for first in u])
+    # This pool, unlike an executor, does not make Ctrl-C wait for the calls under way.
+    with ThreadPool(min(threads, _MAX_THREADS)) as pool:
+        values = np.stack(list(pool.imap(lambda first: _plane(original, grid, first, u), u)))
 
     distance = np.abs(nodes[:, None] - np.arange(-1, grid.cells + 2))
     basis = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
