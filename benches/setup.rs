@@ -18,7 +18,7 @@ pub const SETTINGS: Settings = Settings {
     j: 0,
     seed: 1,
     start_distance: 25.0,
-    step: 8.0,
+    step: 9.0,
     time_limit: 500.0 * PICOSECOND,
     drift_limit: 10.0 * MEV,
 };

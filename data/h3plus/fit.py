@@ -17,14 +17,14 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 HERE = Path(__file__).resolve().parent
-OUTPUT = HERE.parents[1] / "rust" / "surface" / "h3plus_coefficients.rs"
+OUTPUT = HERE.parents[1] / "rust" / "surface" / "h3plus" / "coefficients.rs"
 HARTREE_EV = 27.211386245981
 HARTREE_CM = 219474.63136314
 H2_MINIMUM = -0.1744759314002167  # below H + H
 
 CURVE_TERMS = 13
 MULTIPOLE_TERMS = 5
-THREE_BODY_DEGREE = 9  # rust/surface/h3plus.rs spells out the rows of this degree
+THREE_BODY_DEGREE = 9  # three_body.rs, beside the output, spells out this degree
 # Polynomials are expanded about the middle of the range that trajectories visit. About zero,
 # their coefficients reach 1e6 and cancel, which single precision cannot carry.
 X_CENTRE = 0.4
@@ -167,6 +167,9 @@ def fit() -> Fit:
     r, energy = table[:, :3], table[:, 5] + 1
     height = (energy - H2_MINIMUM) * HARTREE_EV
     weights = 1 / (1 + (np.maximum(height - 1.0, 0) / 1.0) ** 2)
+    # Few points lie at the bottom of the well, and far out a small error is a large share.
+    weights *= 1 + 10 * np.exp(-(height - height.min()) / 0.5)
+    weights *= 1 + 3 * (np.median(r, axis=1) > 9)
     basis, residual = three_body_basis(r), energy - two_body.energy(r)
 
     error = np.empty(len(r))

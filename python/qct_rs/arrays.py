@@ -11,13 +11,13 @@ Flags = NDArray[np.bool_]
 def length(x: ArrayLike) -> Floats:
     """The classical length of a quantum number, √(x(x + 1))."""
     x = np.asarray(x, dtype=np.float64)
-    return np.sqrt(x * (x + 1))
+    return np.asarray(np.sqrt(x * (x + 1)))
 
 
 def quantum_number(x: ArrayLike) -> Floats:
     """q(x), the inverse of `length`."""
     x = np.asarray(x, dtype=np.float64)
-    return (np.sqrt(1 + 4 * x * x) - 1) / 2
+    return np.asarray((np.sqrt(1 + 4 * x * x) - 1) / 2)
 
 
 def nearest(x: Floats) -> Integers:

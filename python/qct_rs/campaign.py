@@ -104,7 +104,8 @@ class Work:
         if self._watch and stop is None:
             error = self._watch.target.relative_error
             warn(
-                f"the target error of {100 * error:g}% was not reached within the cap of {count:,} trajectories"
+                f"the target error of {100 * error:g}% was not reached within the cap of {count:,} "
+                "trajectories"
             )
         self.done, before = True, self.manifest
         self.manifest = replace(before, trajectories=stop or count, finished=True)

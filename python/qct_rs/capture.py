@@ -43,8 +43,11 @@ class Averaged:
 
     def __init__(self, mass: float, distances: Floats, potential: Floats) -> None:
         # What is left of V₀ above zero is negligible, and must not close the slowest channels.
-        margins = np.exp(_LOG_ENERGIES)[:, None] - np.minimum(potential, 0)
-        self._log_limits = 0.5 * np.log((2 * mass * distances**2 * margins).min(axis=1))
+        depths = -np.minimum(potential, 0)
+        energies, squares = np.exp(_LOG_ENERGIES), np.full(len(_LOG_ENERGIES), np.inf)
+        for inertia, depth in zip(2 * mass * distances**2, depths, strict=True):
+            np.minimum(squares, inertia * (energies + depth), out=squares)
+        self._log_limits = 0.5 * np.log(squares)
 
     @classmethod
     def find(cls, mass: float, distances: Floats, potential: Floats) -> "Averaged | None":
@@ -60,4 +63,5 @@ class Averaged:
 
     def limit(self, translation: ArrayLike) -> Floats:
         log_energy = np.log(np.maximum(translation, 1e-300))
-        return np.exp(np.interp(log_energy, _LOG_ENERGIES, self._log_limits, left=-np.inf))
+        log_limit = np.interp(log_energy, _LOG_ENERGIES, self._log_limits, left=-np.inf)
+        return np.asarray(np.exp(log_limit))

@@ -38,7 +38,17 @@ def connect(address: str | None) -> Iterator["Client | None"]:
     except (OSError, ValueError) as error:
         raise QctError(f"cannot reach a Dask scheduler at '{address}': {error}") from None
     with client:
+        # Workers import the package while this process runs the pilot.
+        loading = [
+            client.submit(_version, workers=[worker], allow_other_workers=True, pure=False)
+            for worker in client.nthreads()
+        ]
         yield client
+        loading.clear()
+
+
+def _version() -> str:
+    return __version__
 
 
 def _pack(task: Task) -> bytes:
@@ -91,7 +101,8 @@ def run_on_cluster(
                     number,
                 )
 
-    waiting, running, announced = submissions(), {}, False
+    waiting, announced = submissions(), False
+    running: dict[Any, int] = {}
     try:
         while True:
             threads = sum(client.nthreads().values())

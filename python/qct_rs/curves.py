@@ -94,7 +94,7 @@ class Curve:
         energies, actions = self.core.actions(j, min(ceiling, self.limit), count).T
         if len(energies) < 3:
             return np.full(len(n), np.inf)
-        # The mean level spacing above the bottom is linear in n for a Morse curve, so few points do.
+        # On a Morse curve the mean spacing above the bottom is linear in n, so few points do.
         quanta = actions[1:] + 0.5
         spacing = (energies[1:] - energies[0]) / quanta
         at_bottom = spacing[0] - quanta[0] * (spacing[1] - spacing[0]) / (quanta[1] - quanta[0])

@@ -122,7 +122,7 @@ class Tally:
         _, first, inverse = np.unique(
             group << _STRATUM_BITS | pooled.pool, return_index=True, return_inverse=True
         )
-        g, gg, gd = (np.bincount(inverse, values)[inverse] for values in (w, ww, wd))
+        g, gg, gd = np.array([np.bincount(inverse, values)[inverse] for values in (w, ww, wd)])
         whole_sigma = np.bincount(group[first], (area * pooled.probability(g))[first])
         whole_variance = np.bincount(
             group[first], (area**2 * pooled.covariance(gg, g, gd, g, gd))[first]

@@ -1,5 +1,6 @@
 """Running chunks of trajectories on this machine's cores."""
 
+import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
@@ -42,13 +43,15 @@ def run_locally(
 ) -> Generator[Chunk, None, None]:
     """Yields chunks as they finish, and tells `advance` how many more trajectories have ended."""
     backend = local_backend(instruction_set, task.precision)
+    started = time.perf_counter()
     batch, reported = task.job.collision().start(backend, threads, task.spans), 0
     try:
         while not task.stopped:
             try:
                 raw = batch.wait(_PATIENCE_MS)
             except StopIteration:
-                log.debug("lane use %.4f", batch.lane_use())
+                seconds = time.perf_counter() - started
+                log.debug("propagated for %.3f s, with lane use %.4f", seconds, batch.lane_use())
                 return
             done = batch.done()
             advance(done - reported)

@@ -26,6 +26,7 @@ _PATIENCE_PS = 3.0
 # With fewer events than this, the range of J comes from hard collisions instead.
 _ENOUGH_EVENTS = 20
 _HARD_ANGLE_DEG = 20
+_CLOSER_LOOK = 4
 # The pilot is small and cuts complexes short, so it must meet the drift limits with room to spare.
 _MEDIAN_MARGIN, _P99_MARGIN = 0.9, 0.5
 _SHORTEST_STEP_SHARE = 0.25
@@ -68,12 +69,12 @@ class Pilot:
             drift_p99_limit_mev=P99_DRIFT_MEV * self.accuracy,
         )
 
-    def _run(self, low: int, high: int) -> pl.DataFrame:
+    def _run(self, low: int, high: int, sizes: int = 1) -> pl.DataFrame:
         job = self._job(low, high)
         # Past the opening rounds, trajectories spread evenly over any number of strata.
         first = _core.OPENING_ROUNDS * len(job.shares)
         size = _DIRECT_SIZE if isinstance(self.system.surface, ForeignSurface) else _SIZE
-        task = Task(job, [(first, first + size)], self.precision)
+        task = Task(job, [(first, first + sizes * size)], self.precision)
         (chunk,) = run_locally(task, self.resources.threads, self.resources.instruction_set)
         return chunk.frame
 
@@ -135,8 +136,13 @@ class Pilot:
             )
 
         edge = highest(survey)
+        if hard_collisions:
+            # Reaction may only be rare, and then a closer look saves most of the run.
+            closer = self._run(0, edge, _CLOSER_LOOK)
+            hard_collisions = bool(self._matters(closer, False).sum() < _ENOUGH_EVENTS)
+            edge = edge if hard_collisions else max(highest(survey), highest(closer))
         both = pl.concat([survey, self._run(edge, min(math.ceil(1.25 * edge) + 3, self.highest_j))])
-        jmax = min(math.ceil(1.05 * highest(both)) + 1, self.highest_j)
+        jmax = min(math.ceil(1.05 * max(edge, highest(both))) + 1, self.highest_j)
         self._examples = (
             survey.filter(self._matters(survey, hard_collisions)).head(48).vstack(survey.head(16))
         )

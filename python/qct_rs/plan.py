@@ -53,7 +53,7 @@ class TableError:
 
 
 def strata(jmax: int, l_max: int, j: int) -> list[tuple[int, int]]:
-    """Every (J, l) that fits the triangle. Beyond `l_max` the atom never enters the start sphere."""
+    """Every (J, l) that fits the triangle. Beyond `l_max` the atom misses the start sphere."""
     return [
         (total, l)
         for total in range(jmax + 1)

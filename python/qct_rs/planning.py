@@ -78,7 +78,8 @@ class Planner:
                 return self._assemble(pilot, *found, error), pilot.system
             log.info("%s", report)
         raise QctError(
-            f"{report}; the limits are {limit:g} and {_TABLE_OUTLIER * limit:g} cm-1. The surface may "
+            f"{report}; the limits are {limit:g} and {_TABLE_OUTLIER * limit:g} cm-1. "
+            "The surface may "
             "have a cusp or a step; call it directly with --direct, or direct=True in Python"
         )
 

@@ -97,7 +97,7 @@ def _draw_table(table: pl.DataFrame) -> "Figure":
     x = next((name for name in (*_ABSCISSAS, *_CATEGORIES) if name in table.columns), None)
     if x is None or y is None or "method" not in table.columns:
         raise QctError("this table is not one that qct-rs returned, so it cannot be drawn")
-    rest = [
+    rest: list[str] = [
         it
         for it in ("product", "outcome", "arrangement", "mode", "ec_mev", "v", "j")
         if it in table.columns and it != x

@@ -151,7 +151,8 @@ class _TrajectoryRates:
                 return integrals
             if (nodes[-1] * _SPACING) ** 2 >= _LAST_ENERGY:
                 warn(
-                    f"at {kt / KELVIN:g} K the rate comes from above {_LAST_ENERGY} kT, so it is only a lower bound"
+                    f"at {kt / KELVIN:g} K the rate comes from above {_LAST_ENERGY} kT, "
+                    "so it is only a lower bound"
                 )
                 return integrals
             nodes = range(nodes.stop, nodes.stop + _MORE_NODES)

@@ -94,7 +94,8 @@ class Run:
         if len(makers) > 1:
             names = " and ".join("{} in {} precision (qct-rs {})".format(*it) for it in makers)
             warn(
-                f"chunks ran with {names}, so the result is equal only statistically to a run on one"
+                f"chunks ran with {names}, so the result is equal only statistically to a run on "
+                "one"
             )
         for problem in self.diagnostics.problems(self.plan):
             warn(f"{at}, {problem}")
@@ -191,6 +192,7 @@ class Run:
         if not path.record.equals(piece.read().filter(pl.col("index") == index)):
             warn(
                 f"the replay starts as trajectory {index} did, but ends differently: that one ran "
-                f"with {instruction_set} in qct-rs {piece.package_version}, and rounding errors grow"
+                f"with {instruction_set} in qct-rs {piece.package_version}, "
+                "and rounding errors grow"
             )
         return path

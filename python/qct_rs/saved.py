@@ -59,7 +59,8 @@ class _SavedSurface:
             )
         surface = self.given
         if known.source and (surface is None or isinstance(surface, str | os.PathLike)):
-            surface = open_surface(**known.source | ({"source": surface} if surface else {}))
+            moved: dict[str, Any] = {"source": surface} if surface else {}
+            surface = open_surface(**known.source | moved)
         assert surface is not None
         system = System.open(self.manifest.settings.reaction, surface)
         known.check(system.surface)
@@ -182,7 +183,8 @@ def resume_scan(
                     gaps(pieces, before.trajectories), before.plan.chunk_size
                 ):
                     warn(
-                        f"the chunk {start:010}-{stop:010} of {folder.path} is missing, and is computed again"
+                        f"the chunk {start:010}-{stop:010} of {folder.path} is missing, "
+                        "and is computed again"
                     )
             ready.append((folder, manifest, job, pieces))
         works = []

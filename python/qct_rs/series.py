@@ -17,5 +17,6 @@ def by_energy(tables: Sequence[tuple[float, pl.DataFrame]]) -> pl.DataFrame:
 
 def warn_of_closed_channel(product: str, threshold_mev: float, ec_mev: float, effect: str) -> None:
     warn(
-        f"{product} is closed at {ec_mev:g} meV, below its threshold of {threshold_mev:.1f} meV: {effect}"
+        f"{product} is closed at {ec_mev:g} meV, below its threshold of {threshold_mev:.1f} meV: "
+        f"{effect}"
     )

@@ -79,7 +79,8 @@ def check_enough(manifest: Manifest) -> Manifest:
     least = least_trajectories(manifest.settings, manifest.plan)
     if manifest.trajectories < least:
         raise QctError(
-            f"{manifest.trajectories:,} trajectories are too few for the {least // MIN_PER_STRATUM:,} "
+            f"{manifest.trajectories:,} trajectories are too few for the "
+            f"{least // MIN_PER_STRATUM:,} "
             f"strata (J, l) up to J = {manifest.plan.jmax} at {manifest.settings.ec_mev:g} meV; "
             f"run at least {least:,}"
         )
@@ -116,8 +117,8 @@ def _request(reaction: str, ec: Series, options: Mapping[str, Any]) -> tuple[Man
     count = checked_count(options.get("trajectories"), target)
     if options.get("out") is None and count * (1 if target else len(energies)) > MAX_IN_MEMORY:
         raise QctError(
-            f"more than {MAX_IN_MEMORY:,} trajectories are not kept in memory; save them with --out, "
-            "or out= in Python"
+            f"more than {MAX_IN_MEMORY:,} trajectories are not kept in memory; "
+            "save them with --out, or out= in Python"
         )
     system.initial_level(settings.v, settings.j)
     scan_mev = energies if is_series(ec) else None

@@ -76,14 +76,14 @@ class System:
         return distances
 
     def outside_walls(self, distances: Floats) -> Floats:
-        """The surface's energies, and infinity where two atoms are closer than it can be trusted."""
+        """The surface's energies, and infinity where two atoms are too close to trust it."""
         outside = (distances >= [curve.first for curve in self.curves]).all(axis=-1)
         energies = np.full(outside.shape, np.inf)
         energies[outside] = self.surface.values(distances[outside])
         return energies
 
     def interaction(self, pair: int) -> Floats:
-        """V − V(∞) at each of `separations` and each Gauss–Legendre angle, with the bond at rest."""
+        """V − V(∞) at each of `separations` and Gauss–Legendre angle, with the bond at rest."""
         if pair not in self._interactions:
             curve = self.curves[pair]
             assert curve.length is not None

@@ -2,7 +2,6 @@
 
 mod direct;
 mod h3plus;
-mod h3plus_coefficients;
 mod pairs;
 mod spline;
 

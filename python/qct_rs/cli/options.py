@@ -27,7 +27,8 @@ Folder = Annotated[Path, Argument(help="The folder of a saved run.", metavar="DI
 SurfaceFile = Annotated[
     str | None,
     Option(
-        help="h3+ (the default), a TOML file, file.py:name, a Fortran or C file, or a shared library.",
+        help="h3+ (the default), a TOML file, file.py:name, a Fortran or C file, "
+        "or a shared library.",
         metavar="FILE",
     ),
 ]
@@ -76,8 +77,8 @@ AngularBins = Annotated[
 Observable = Annotated[
     str,
     Option(
-        help="states, totals, vibrational, rotational, branching, inelastic, dissociation, opacity, "
-        "differential, differential-states, energy, times or delays.",
+        help="states, totals, vibrational, rotational, branching, inelastic, dissociation, "
+        "opacity, differential, differential-states, energy, times or delays.",
         metavar="NAME",
     ),
 ]
@@ -109,8 +110,8 @@ Precision = Annotated[
 TargetError = Annotated[
     str | None,
     Option(
-        help="Run until each method's total is this precise, such as 1%. --trajectories is then the "
-        "cap, by default 10,000,000.",
+        help="Run until each method's total is this precise, such as 1%. "
+        "--trajectories is then the cap, by default 10,000,000.",
         metavar="PERCENT",
     ),
 ]

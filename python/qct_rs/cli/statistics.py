@@ -83,7 +83,8 @@ def rate(
     spins: Annotated[
         str | None,
         Option(
-            help="Weights of even and odd j, such as 1,0 for para-H2.  [default: from the nuclear spin]",
+            help="Weights of even and odd j, such as 1,0 for para-H2.  [default: "
+            "from the nuclear spin]",
             metavar="E,O",
         ),
     ] = None,
@@ -156,11 +157,13 @@ def reproduce(
                 **o.arguments(context.params), client=client, progress=True
             )
         print(
-            f"Totals in Å², beside the paper's and the exact quantum ones that it quotes\n{text_table(totals)}\n"
+            "Totals in Å², beside the paper's and the exact quantum ones that it "
+            f"quotes\n{text_table(totals)}\n"
         )
         print(f"What each factor does to modified QCT\n{text_table(factors)}\n")
         print(
-            "These results are on the surface h3+, fitted for qct-rs. The paper used the surface of\n"
+            "These results are on the surface h3+, fitted for qct-rs. "
+            "The paper used the surface of\n"
             "Aguado et al., so its totals are a comparison and not a target. In the figures, QPST\n"
             f"stands in for the exact quantum distributions. Figures and CSV files are in {out}."
         )

@@ -15,7 +15,7 @@ from .model import Channel, Encounter
 METHODS = ("qpst", "cpst", "modified-cpst")
 SHIFTS = ("capture", "threshold", "none")
 
-_NODES = 128
+_NODES, _GAUSSIAN_NODES = 64, 256
 _LEAST_NODES = 16
 # Many levels get fewer nodes each, since the edge of the open region then matters less.
 _NODE_BUDGET = 1_000_000
@@ -75,7 +75,9 @@ def _classical_bins(encounter: Encounter, channel: Channel) -> Iterator[tuple[in
     for j in itertools.count():
         corner = np.array([max(j - 0.5, 0)])
         count = int(
-            (_classical_limits(encounter, channel, np.arange(count + 1) - 0.5, corner) > 0).sum()
+            (
+                _classical_limits(encounter, channel, _midpoints(-1, count, count + 1), corner) > 0
+            ).sum()
         )
         if count == 0:
             return
@@ -149,7 +151,7 @@ def _bounded_levels(
 
 
 def modified(encounter: Encounter, factors: Factors, coarsening: int = 1) -> Result:
-    nodes = 2 * _NODES // coarsening
+    nodes = _GAUSSIAN_NODES // coarsening
     offsets = _core.gaussian_offsets(factors.epsilon, nodes)
     states, levels = [], []
     for channel in encounter.model.channels:

@@ -102,7 +102,8 @@ def read_manifest(path: Path) -> Manifest:
         version = content.pop("format_version")
         if version > FORMAT_VERSION:
             raise QctError(
-                f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} that "
+                f"{path} has format version {version}, "
+                f"which is newer than the {FORMAT_VERSION} that "
                 f"qct-rs {__version__} reads; upgrade qct-rs"
             )
         return _from_json(content)

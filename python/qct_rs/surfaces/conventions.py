@@ -84,7 +84,7 @@ class PlainFunction(Convention):
         if gradient:
             return None
         points = (distances / self.length).tolist()
-        return np.array([self.function(*r) for r in points]) * self.energy
+        return np.array([self.function(*r) * self.energy for r in points])
 
 
 class ChemPotPy(Convention):
@@ -125,7 +125,7 @@ class ChemPotPy(Convention):
         if not gradient:
             return energies * EV
         cartesian = slopes.reshape(-1, 3, 3).transpose(0, 2, 1)
-        return np.column_stack([energies, _by_distance(positions, cartesian / ANGSTROM)]) * EV
+        return np.column_stack([energies * EV, _by_distance(positions, cartesian * EV / ANGSTROM)])
 
 
 _ATOMS, _SURFACES = 25, 5
@@ -189,7 +189,7 @@ class EarlyPotlib(Convention):
     def __init__(self, library: ctypes.CDLL) -> None:
         self.pot = _subroutine(library, "pot")
         block = (ctypes.c_double * 7).in_dll(library, _symbol(library, "pt1cm") or "")
-        self.block = np.frombuffer(block)
+        self.block = np.ctypeslib.as_array(block)
         _subroutine(library, "prepot")()
 
     def call(self, distances: Floats, gradient: bool) -> Floats:

@@ -23,7 +23,7 @@ _JUMP = 0.5 * MEV
 
 
 def probes(count: int) -> Floats:
-    """Evenly scattered triangles with sides from 1.5 to about 10 bohr, the same on every machine."""
+    """Evenly scattered triangles with sides from 1.5 to 10 bohr, the same on every machine."""
     strides = np.array([0.8191725133961645, 0.6710436067037893, 0.5497004779019703])
     uniform = (np.arange(1, count + 1)[:, None] * strides) % 1
     return from_perimetric(0.75 + 4.5 * uniform * uniform)

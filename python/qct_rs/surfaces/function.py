@@ -92,7 +92,8 @@ class PythonRoutine(Routine):
         if units is None:
             raise QctError(
                 f"the surface {name} does not declare its units; decorate it with "
-                '@qct_rs.potential(units="bohr,hartree"), or give --surface-units (units= in Python)'
+                '@qct_rs.potential(units="bohr,hartree"), '
+                "or give --surface-units (units= in Python)"
             )
         self.name, self.units = name, units
         self.length, self.energy = read_units(units)

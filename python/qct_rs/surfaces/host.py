@@ -1,4 +1,4 @@
-"""The process that a compiled surface lives in. It answers pickled requests until its input ends."""
+"""The process that a compiled surface lives in. It answers requests until its input ends."""
 
 import os
 import pickle

@@ -88,8 +88,8 @@ def _foreign(
         compiled = CompiledRoutine(path, routine, read_units(units) if units else None, index)
         if compiled.states > 1 and state is None:
             warn(
-                f"the surface {name} has {compiled.states} electronic states, and only the first is "
-                "used; choose one with --surface-state, or state= in Python"
+                f"the surface {name} has {compiled.states} electronic states, "
+                "and only the first is used; choose one with --surface-state, or state= in Python"
             )
         opened = ForeignSurface(name, compiled, elements)
     else:

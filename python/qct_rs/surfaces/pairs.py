@@ -78,7 +78,8 @@ class PairSurface(Surface):
         ]
         if not triples:
             raise QctError(
-                f"{path}: pairs holds only {', '.join(self.pairs)}; expected every pair of three atoms"
+                f"{path}: pairs holds only {', '.join(self.pairs)}; "
+                "expected every pair of three atoms"
             )
         return max(triples, key=lambda it: (len(set(it)), it[1] == it[2]))
 

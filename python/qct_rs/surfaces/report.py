@@ -77,9 +77,13 @@ def _diatoms(system: System) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 def _gradient_check(checked: Surface) -> str:
     if isinstance(checked, ForeignSurface) and checked.gradient_fault:
-        return f"the surface {checked.gradient_fault}; tables need none, and direct calls use finite differences"
+        return (
+            f"the surface {checked.gradient_fault}; tables need none, "
+            "and direct calls use finite differences"
+        )
     points = probes(200)
-    return f"matches finite differences to {gradient_error(checked, points, checked.gradient(points)):.1e} of its size"
+    miss = gradient_error(checked, points, checked.gradient(points))
+    return f"matches finite differences to {miss:.1e} of its size"
 
 
 def inspect_surface(source: SurfaceLike = "h3+", reaction: str | None = None) -> SurfaceReport:
@@ -88,7 +92,8 @@ def inspect_surface(source: SurfaceLike = "h3+", reaction: str | None = None) ->
     if reaction is None:
         if opened.elements is None:
             raise QctError(
-                f"the surface {opened.name} does not name its atoms; give the reaction, such as F+H2"
+                f"the surface {opened.name} does not name its atoms; give the reaction, "
+                "such as F+H2"
             )
         reaction = "{}+{}{}".format(*opened.elements)
     system = System.open(reaction, opened)

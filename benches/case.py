@@ -1,0 +1,67 @@
+"""D⁺ + H₂ at 100 meV, as every integrator in the comparison gets it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qct_rs.arrays import Flags, Floats
+from qct_rs.defaults import MEDIAN_DRIFT_MEV, P99_DRIFT_MEV
+from qct_rs.planning import Planner, make_job
+from qct_rs.settings import Resources, Settings
+from qct_rs.surfaces.opening import SurfaceLike
+from qct_rs.system import System
+from qct_rs.units import MEV
+
+# Past the opening rounds, which favour low J.
+FIRST = 1000
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    picoseconds: float
+    drifts_mev: Floats
+
+    @property
+    def cost(self) -> float:
+        """Microseconds for a simulated picosecond."""
+        return 1e6 * self.seconds / self.picoseconds
+
+    @property
+    def drift(self) -> tuple[float, float]:
+        median, p99 = np.quantile(np.abs(self.drifts_mev), [0.5, 0.99])
+        return median, p99
+
+    @property
+    def accurate(self) -> bool:
+        return self.drift[0] <= MEDIAN_DRIFT_MEV and self.drift[1] <= P99_DRIFT_MEV
+
+
+class Case:
+    """States are rows of the vectors A → B and B → C, and then their velocities."""
+
+    def __init__(self, surface: SurfaceLike = "h3+") -> None:
+        self.settings = Settings.checked("D+H2", 100.0, 0, 0, {"seed": 1})
+        planner = Planner(System.open("D+H2", surface), Resources.checked({}))
+        self.plan, self.system = planner.plan(self.settings)
+        self.collision = make_job(self.system, self.settings, self.plan).collision()
+        a, b, c = 1 / np.array(self.system.reaction.masses)
+        self.inverse_mass = np.array([[a + b, -b], [-b, b + c]])
+
+    def initial_states(self, count: int) -> Floats:
+        return self.collision.initial_states(FIRST + count)[FIRST:]
+
+    @staticmethod
+    def distances(states: Floats) -> Floats:
+        ab, bc = states[:, 0:3], states[:, 3:6]
+        return np.asarray(np.linalg.norm([ab, bc, ab + bc], axis=2).T)
+
+    def energies_mev(self, states: Floats) -> Floats:
+        velocity, mass = states[:, 6:].reshape(-1, 2, 3), np.linalg.inv(self.inverse_mass)
+        kinetic = np.einsum("nik,ij,njk->n", velocity, mass, velocity) / 2
+        return np.asarray((kinetic + self.system.surface.values(self.distances(states))) / MEV)
+
+    def ended(self, states: Floats) -> Flags:
+        """Whether one atom has left, by a little more than it started from."""
+        middle = np.sort(self.distances(states), axis=1)[:, 1]
+        return np.asarray(middle > self.plan.start_distance_bohr + 0.5)

@@ -1,0 +1,60 @@
+//! The force and whole trajectories on each instruction set, and a count of quantum states.
+
+mod force;
+mod setup;
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use criterion::{Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
+use qct_rs::pst::{Entrance, Flux, Level, Quantum};
+use qct_rs::simd::Backend;
+use qct_rs::surface::Surface;
+
+fn forces(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("force");
+    for backend in Backend::available() {
+        group.throughput(Throughput::Elements(Surface::H3Plus.lanes(backend).1 as u64));
+        group.bench_function(force::name(backend), |bencher| {
+            bencher.iter_custom(|rounds| {
+                let start = Instant::now();
+                force::run(&Surface::H3Plus, backend, rounds);
+                start.elapsed()
+            });
+        });
+    }
+}
+
+/// Each iteration takes new trajectories, enough to keep the lanes full nearly to the end.
+fn trajectories(criterion: &mut Criterion) {
+    let collision = setup::collision(setup::SETTINGS);
+    let mut group = criterion.benchmark_group("trajectories");
+    group.sample_size(10).sampling_mode(SamplingMode::Flat);
+    group.measurement_time(Duration::from_secs(15));
+    for backend in Backend::available() {
+        let (count, mut first) = (200 * backend.width() as u64, 1000);
+        group.throughput(Throughput::Elements(count));
+        group.bench_function(force::name(backend), |bencher| {
+            bencher.iter(|| {
+                first += count;
+                collision.records(backend, first..first + count).unwrap()
+            });
+        });
+    }
+}
+
+/// The open levels of D⁺ + H₂ at 190 meV, the largest of the paper's cases.
+fn quantum_pst(criterion: &mut Criterion) {
+    let levels = [(0, 33), (2, 31), (4, 22), (0, 34), (1, 34), (2, 33), (3, 31), (4, 28), (5, 23)];
+    let counter = Quantum(levels.map(|(j, l_max)| Level { j, l_max }).to_vec());
+    criterion.bench_function("qpst", |bencher| {
+        bencher.iter(|| counter.weighted_probabilities(black_box(Entrance { j: 0, l_max: 33 })));
+    });
+}
+
+criterion_group! {
+    name = benches;
+    config = Criterion::default().warm_up_time(Duration::from_secs(1));
+    targets = forces, trajectories, quantum_pst
+}
+criterion_main!(benches);

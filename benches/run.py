@@ -1,0 +1,19 @@
+"""Runs the comparison with other integrators and times whole commands; prints Markdown tables.
+
+It needs the extra `bench`, and a machine that is doing nothing else.
+"""
+
+import argparse
+
+import commands
+import integrators
+
+PARTS = {"integrators": integrators.compare, "commands": commands.measure}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS)
+    only = parser.parse_args().only
+    for name in [only] if only else PARTS:
+        PARTS[name]()
+        print()

@@ -1,0 +1,58 @@
+use qct_rs::simd::{Backend, Precision};
+use qct_rs::surface::{Leps, MorsePair, MorseSum, Spline, Surface};
+
+use crate::assert_close;
+
+fn surfaces() -> Vec<Surface> {
+    let pair = |depth, length, beta| MorsePair { depth, length, beta };
+    let pairs = [pair(0.22, 1.7, 1.2), pair(0.17, 1.4, 1.0), pair(0.1, 2.4, 0.9)];
+    let ripples = (0..1000).map(|k| 0.01 * (0.37 * k as f32).sin()).collect();
+    vec![
+        Surface::H3Plus,
+        Surface::Leps(Leps::new(pairs, [0.17, 0.1, 0.05])),
+        Surface::MorseSum(MorseSum::new(pairs)),
+        Surface::Spline(Spline::new(ripples, 10, 1.5, 64.0).unwrap()),
+    ]
+}
+
+fn triangles() -> Vec<[f64; 3]> {
+    let triangle = |index: u32| {
+        let [a, b, c] =
+            [0.8192, 0.6710, 0.5497].map(|x| 0.6 + 5.0 * (x * f64::from(index)).fract().powi(3));
+        [b + c, a + c, a + b]
+    };
+    (1..200).map(triangle).collect()
+}
+
+#[test]
+fn gradients_match_finite_differences() {
+    for surface in surfaces() {
+        let points = surface.evaluate(Backend::SCALAR, &triangles()).unwrap();
+        for (r, point) in triangles().into_iter().zip(points) {
+            for k in 0..3 {
+                let at = |shift: f64| {
+                    let mut moved = r;
+                    moved[k] += shift;
+                    surface.energy(moved).unwrap()
+                };
+                assert_close(point.gradient[k], (at(1e-5) - at(-1e-5)) / 2e-5, 1e-7);
+            }
+        }
+    }
+}
+
+#[test]
+fn every_instruction_set_gives_the_scalar_values() {
+    for surface in surfaces() {
+        let scalar = surface.evaluate(Backend::SCALAR, &triangles()).unwrap();
+        for backend in Backend::available() {
+            let tolerance = if backend.precision() == Precision::Single { 2e-5 } else { 1e-11 };
+            for (point, exact) in
+                surface.evaluate(backend, &triangles()).unwrap().iter().zip(&scalar)
+            {
+                assert_close(point.energy, exact.energy, tolerance);
+                (0..3).for_each(|k| assert_close(point.gradient[k], exact.gradient[k], tolerance));
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+"""A real Dask scheduler and worker processes, on the loopback address."""
+
+import contextlib
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+import qct_rs
+from helpers import EXAMPLES, LEPS, QUICK, chunks, needs_fortran, output, refusal, started, wait_for
+
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@contextlib.contextmanager
+def cluster(folder):
+    """A client, and the two workers' processes. They run in a folder of their own."""
+
+    def dask(program, *arguments):
+        command = (sys.executable, "-m", f"distributed.cli.dask_{program}")
+        return started(*arguments, *LOCAL, command=command, cwd=folder, **QUIET)
+
+    file = folder / "scheduler.json"
+    with dask("scheduler", "--port", 0, "--scheduler-file", file):
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        worker = ("worker", address, "--nthreads", 1, "--no-nanny")
+        with dask(*worker) as first, dask(*worker) as second, Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, (first, second)
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with cluster(tmp_path_factory.mktemp("cluster")) as (client, _):
+        yield client
+
+
+def test_a_killed_worker_changes_nothing(tmp_path_factory):
+    request = (*QUICK, "--trajectories", 100_000, "--chunk-size", 2000, "--format", "csv")
+    with (
+        cluster(tmp_path_factory.mktemp("cluster")) as (client, workers),
+        started(*request, "--scheduler", client.scheduler.address, "--out", "run") as process,
+    ):
+        wait_for(lambda: len(chunks("run")) >= 6)
+        workers[0].kill()
+        assert len(chunks("run")) < 50
+        stdout, stderr = process.communicate(timeout=120)
+    assert stdout == output(*request), stderr
+
+
+@pytest.mark.parametrize(
+    "name", ["f_h2_leps.py", pytest.param("f_h2_leps.f90", marks=needs_fortran)]
+)
+@pytest.mark.parametrize("direct", [False, True])
+def test_surfaces_reach_workers_that_lack_the_file(client, name, direct):
+    surface = qct_rs.surface(shutil.copy(EXAMPLES / name, "."))
+    Path(name).unlink()
+    options = {"seed": 1, "trajectories": 24, "jmax": 2, "step": 10, "start_distance": 7}
+    options |= {"surface": surface, "direct": direct}
+    spread = qct_rs.run("F+H2", 800, client=client, **options)
+    assert spread.trajectories.equals(qct_rs.run("F+H2", 800, **options).trajectories)
+
+
+def test_scans_targets_and_rates_spread(client):
+    options = {"surface": LEPS, "seed": 1, "chunk_size": 500, "method": "histogram"}
+    for compute in (
+        lambda **it: qct_rs.simulate("F+H2", [150, 200], target_error="3%", **it),
+        lambda **it: qct_rs.rate("F+H2", 600, j=0, trajectories=4000, **it),
+    ):
+        assert compute(client=client, **options).equals(compute(**options))
+
+
+def test_a_bad_address_is_named():
+    assert "cannot reach a Dask scheduler" in refusal(*QUICK, "--scheduler", "tcp://127.0.0.1:port")

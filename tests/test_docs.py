@@ -1,0 +1,47 @@
+"""The examples of the README and the manual run as written, page by page."""
+
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from helpers import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "data/h3plus/README.md"]
+# A comment before a block says "not run: why", or "needs: a program or a package".
+BLOCK = re.compile(r"(?:<!-- (not run|needs): (.*?) -->\n)?```(sh|python)\n((?s:.*?))```")
+
+
+def runnable(page):
+    return [
+        (language, code)
+        for mark, detail, language, code in BLOCK.findall(page.read_text())
+        if not mark
+        or (
+            mark == "needs"
+            and all(shutil.which(it) or importlib.util.find_spec(it) for it in detail.split())
+        )
+    ]
+
+
+@pytest.mark.parametrize("page", [it for it in PAGES if runnable(it)], ids=lambda it: it.name)
+def test_examples_run(page):
+    shutil.copytree(EXAMPLES, "examples")
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    }
+    for language, code in runnable(page):
+        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+        result = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert result.returncode == 0, f"{code}\n{result.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda it: it.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()

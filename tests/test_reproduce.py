@@ -1,0 +1,20 @@
+"""The paper from one command."""
+
+from pathlib import Path
+
+import polars as pl
+
+from helpers import output
+
+
+def test_six_figures_each_with_its_numbers():
+    text = output("reproduce", "--out", "paper", "--trajectories", 2000, "--seed", 1)
+    pictures = sorted(Path("paper").glob("*.png"))
+    assert [it.name[:4] for it in pictures] == [f"fig{k}" for k in range(1, 7)]
+    first, board, _, gaussians, _, last = (pl.read_csv(it.with_suffix(".csv")) for it in pictures)
+    assert set(first["method"]) == {"qpst", "standard"}
+    assert set(last["method"]) == {"qpst", "modified"}
+    assert set(board.filter("allowed").select((pl.col("j") + pl.col("l")) % 2)["j"]) == {1}
+    assert gaussians.filter(edge_factor=4).select("j", "l").rows() == [(0, 3), (3, 0)]
+    for part in ("modified, sampled", "modified, capture", "exact quantum", "edge alone", "Aguado"):
+        assert part in text
