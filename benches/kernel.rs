@@ -45,10 +45,10 @@ fn trajectories(criterion: &mut Criterion) {
 
 /// The open levels of D⁺ + H₂ at 190 meV, the largest of the paper's cases.
 fn quantum_pst(criterion: &mut Criterion) {
-    let levels = [(0, 33), (2, 31), (4, 22), (0, 34), (1, 34), (2, 33), (3, 31), (4, 28), (5, 23)];
+    let levels = [(0, 35), (2, 32), (4, 22), (0, 32), (1, 32), (2, 31), (3, 29), (4, 26), (5, 21)];
     let counter = Quantum(levels.map(|(j, l_max)| Level { j, l_max }).to_vec());
     criterion.bench_function("qpst", |bencher| {
-        bencher.iter(|| counter.weighted_probabilities(black_box(Entrance { j: 0, l_max: 33 })));
+        bencher.iter(|| counter.weighted_probabilities(black_box(Entrance { j: 0, l_max: 35 })));
     });
 }
 

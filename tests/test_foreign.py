@@ -102,7 +102,7 @@ def test_a_table_is_made_once_and_again_if_damaged(caplog, monkeypatch, tmp_path
 
 def test_a_table_that_misses_is_refined_and_then_refused(monkeypatch):
     monkeypatch.setattr("qct_rs.planning._TABLE_CELLS", (16, 64))
-    options = {"surface": leps, "seed": 1, "trajectories": 1000}
+    options = {"surface": leps, "seed": 1, "trajectories": 1000, "step": 7}
     assert qct_rs.run("F+H2", 200, **options).plan.table.cells == 64
     monkeypatch.setattr("qct_rs.planning._TABLE_CELLS", (16,))
     with pytest.raises(qct_rs.QctError, match=r"too coarse.*--direct"):

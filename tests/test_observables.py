@@ -51,7 +51,10 @@ def test_every_distribution_sums_to_the_total(leps_run, method):
 
 def test_f_h2_rebounds_with_an_inverted_vibration(leps_run):
     angles = leps_run.differential_cross_sections(method="histogram", bins=3)["dcs_A2_sr"]
-    assert angles[2] > 10 * angles[0]
+    assert angles[2] > angles[1] > angles[0]
+    head_on = leps_run.trajectories.filter(pl.col("total_j") <= 2, outcome="reactive_ab")
+    assert head_on["angle_deg"].median() > 135
+    assert leps_run.trajectories.filter(total_j=leps_run.plan.jmax)["angle_deg"].median() < 45
     levels = leps_run.vibrational_distribution(method="histogram")
     assert levels.sort("population")["v"][-1] == 2
     shares = leps_run.branching(method="histogram").select("fraction", "fraction_err")
@@ -80,7 +83,7 @@ def test_weakly_bound_diatoms():
     Path("rare.toml").write_text(
         'kind = "morse"\n' + pair.format("Ar-Ar", 12, 3.8) + pair.format("Ar-Kr", 14, 3.9)
     )
-    run = qct_rs.run("Kr+Ar2", 10, surface="rare.toml", seed=1, trajectories=4000)
+    run = qct_rs.run("Kr+Ar2", 15, surface="rare.toml", seed=1, trajectories=4000)
     assert set(run.trajectories["outcome"]) >= {"reactive_ab", "quasi_bound"}
     assert run.diagnostics.outcomes["failed"] == run.diagnostics.outcomes["out_of_time"] == 0
     assert not run.diagnostics.drift_too_large

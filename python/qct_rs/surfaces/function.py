@@ -125,8 +125,8 @@ class PythonRoutine(Routine):
         except ValueError:
             result = np.asarray(None)
         result = result.T if arrays else result
-        if not shape and result.size == len(distances):
-            result = result.reshape(-1)
+        if (not shape or len(distances) == 1) and result.size == len(distances) * np.prod(shape):
+            result = result.reshape(-1, *shape)
         if result.dtype.kind not in "fiu" or result.shape != (len(distances), *shape):
             expected = "three real derivatives" if shape else "one real energy"
             raise QctError(f"the surface {self.name} must return {expected} for three distances")
