@@ -84,7 +84,7 @@ def coverage(run: qct_rs.Run) -> None:
 
 
 def main() -> None:
-    warnings.filterwarnings("ignore", ".* were pooled")
+    warnings.filterwarnings("ignore", ".* (were pooled|uses the threshold shift)")
     for run in references()[:3]:
         convergence(run)
     for seed, precision in ((4, "double"), (5, "single")):

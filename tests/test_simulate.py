@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import qct_rs
-from helpers import LEPS, QUICK, ROOT, agree, chunks, cli, output, started, total, wait_for
+from helpers import LEPS, QUICK, ROOT, agree, chunks, cli, output, refusal, started, total, wait_for
 
 COLUMNS = [
     "method",
@@ -142,6 +142,10 @@ def test_settings_that_spoil_a_run_are_warned_of(options, warning):
     with pytest.warns(qct_rs.QctWarning, match=warning):
         run = qct_rs.run("F+H2", 200, surface=LEPS, seed=1, trajectories=2000, **options)
     assert len(run.trajectories) == 2000
+
+
+def test_a_run_without_one_ended_trajectory_gives_no_cross_section():
+    assert "nothing to bin" in refusal(*QUICK, "--trajectories", 500, "--time-limit", "1 fs")
 
 
 def test_ctrl_c_stops_a_run_that_would_take_days():

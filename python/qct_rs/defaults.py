@@ -39,7 +39,7 @@ def rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def first_step(system: System, total_energy: float) -> float:
+def first_step(system: System, total_energy: float, accuracy: float) -> float:
     """A step from the stiffest motion that the energy allows. The pilot may shorten it."""
     reach = [
         np.geomspace(it.inner_turning_point(it.limit + 10 * MEV), 8, 14) for it in system.curves
@@ -56,7 +56,8 @@ def first_step(system: System, total_energy: float) -> float:
         )
         if curve.length:
             rates.append(curve.frequency(curve.length) / _VIBRATION_PHASE)
-    return rounded(1 / max(rates))
+    # Such a step meets limits five times tighter than usual, and the method is of order four.
+    return rounded(min(5 * accuracy, 1) ** 0.25 / max(rates))
 
 
 def outer_turning_point(system: System, settings: Settings) -> float:

@@ -21,7 +21,7 @@ POPULATION = ("population", "population_err")
 
 # Cells pack a bin, v and j into one integer.
 _V, _BIN = 2**14, 2**28
-_BINS_PER_DECADE = 8
+_BINS_PER_DECADE = 16
 _MODES = ("translation", "vibration", "rotation")
 _STATE = (pl.col("cell") % _BIN // _V).alias("v"), (pl.col("cell") % _V).alias("j")
 

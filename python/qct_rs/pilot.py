@@ -19,8 +19,8 @@ from .system import System
 from .units import MEV, PICOSECOND
 
 _SEED = 0x9C7
-_SIZE = 1536
-_DIRECT_SIZE = 256
+_SIZE, _LEAST_SIZE = 1536, 256
+_LONG_PS = 8.0
 # A collision that lasts this much longer than free flight has shown that its J matters.
 _PATIENCE_PS = 3.0
 # With fewer events than this, the range of J comes from hard collisions instead.
@@ -73,7 +73,9 @@ class Pilot:
         job = self._job(low, high)
         # Past the opening rounds, trajectories spread evenly over any number of strata.
         first = _core.OPENING_ROUNDS * len(job.shares)
-        size = _DIRECT_SIZE if isinstance(self.system.surface, ForeignSurface) else _SIZE
+        # Slow collisions cost more each, and span fewer J.
+        size = max(round(_SIZE * min(_LONG_PS / self._own_settings.time_limit_ps, 1)), _LEAST_SIZE)
+        size = _LEAST_SIZE if isinstance(self.system.surface, ForeignSurface) else size
         task = Task(job, [(first, first + sizes * size)], self.precision)
         (chunk,) = run_locally(task, self.resources.threads, self.resources.instruction_set)
         return chunk.frame

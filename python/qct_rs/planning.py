@@ -137,7 +137,7 @@ class Planner:
             precision = "double"
         elif precision == "auto":
             precision = "single" if accuracy >= 0.1 else "double"
-        step = settings.step_au or defaults.first_step(system, total)
+        step = settings.step_au or defaults.first_step(system, total, accuracy)
         return Pilot(system, settings, self.resources, start, l_max, accuracy, step, precision)
 
     def _assemble(

@@ -102,6 +102,9 @@ class Run:
 
     def _analysis(self, options: Mapping[str, Any]) -> Analysis:
         known_options(options, BinningOptions.__annotations__)
+        outcomes = self.diagnostics.outcomes
+        if outcomes["failed"] + outcomes["out_of_time"] == len(self):
+            raise QctError("every trajectory failed or ran out of time, so there is nothing to bin")
         binning = self._manifest.binning.updated(options, self.settings.j)
         return Analysis(self.settings, self.plan, binning, self.chunks, len(self))
 

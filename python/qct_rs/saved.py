@@ -112,7 +112,9 @@ def check_request(path: PathLike, observable: str, binning: Mapping[str, Any]) -
 
 def _refuse_scan(path: PathLike, instead: str) -> None:
     if is_scan(path):
-        raise QctError(f"{path} holds an energy scan; use {instead}, or one of its ec-* folders")
+        raise QctError(
+            f"{path} holds an energy scan; give one of its ec-* folders, or use {instead} in Python"
+        )
 
 
 def load_scan(path: PathLike) -> list[Run]:

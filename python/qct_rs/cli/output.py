@@ -79,12 +79,15 @@ class Output:
     def show(
         self, table: pl.DataFrame, title: str, for_people: Callable[[], str] | None = None
     ) -> None:
-        if self.format == "csv":
-            sys.stdout.write(table.write_csv())
-        elif self.format == "json":
-            print(table.write_json())
-        else:
-            print(for_people() if for_people else f"{title}\n\n{text_table(table)}")
-        sys.stdout.flush()
-        if self.picture is not None:
-            plot(table, self.picture, title=title)
+        try:
+            if self.format == "csv":
+                sys.stdout.write(table.write_csv())
+            elif self.format == "json":
+                print(table.write_json())
+            else:
+                print(for_people() if for_people else f"{title}\n\n{text_table(table)}")
+            sys.stdout.flush()
+        finally:
+            # Also when a pipe has closed early, as it does into `head`.
+            if self.picture is not None:
+                plot(table, self.picture, title=title)

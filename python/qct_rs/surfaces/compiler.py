@@ -14,6 +14,8 @@ SOURCE_SUFFIXES = (*FORTRAN_SUFFIXES, ".c")
 LIBRARY_SUFFIXES = (".so", ".dylib", ".dll")
 
 _GFORTRAN_FLAGS = ("-std=legacy", "-ffree-line-length-none")
+# Compilers do not know .f77, and take .C for C++.
+_LANGUAGES = {".f77": ("-x", "f77"), ".c": ("-x", "c")}
 _CALLS_LAPACK = re.compile(r"call\s+[sdz](sy|ge|he|sp|po)[a-z]{2,3}\s*\(", re.IGNORECASE)
 
 
@@ -39,7 +41,7 @@ def build(source: Path, includes: Path, folder: Path) -> Path:
         *compiler,
         *("-O2", "-fPIC", "-shared", "-w", f"-I{includes}"),
         *(_gfortran_flags(text) if "gfortran" in Path(compiler[0]).name else ()),
-        *(("-x", "f77") if source.suffix.lower() == ".f77" else ()),
+        *_LANGUAGES.get(source.suffix.lower(), ()),
         *shlex.split(os.environ.get(flags, "")),
         *(str(source), "-o", str(library), "-lm"),
         *shlex.split(os.environ.get("LDFLAGS", "")),
