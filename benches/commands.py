@@ -5,7 +5,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import distributed
@@ -55,6 +57,17 @@ def _statistics() -> None:
         show(f"`{method}` at 190 meV, levels included", f"{seconds:.2f} s, error {error:.3%}")
 
 
+def _analysis() -> None:
+    """Of a saved run whose trajectories are as short as can be, since only their number matters."""
+    surface = str(Path(__file__).parents[1] / "examples/f_h2_leps.toml")
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        qct_rs.run("F+H2", 800, surface=surface, start_distance=6, trajectories=10**7, out=folder)
+        size = sum(path.stat().st_size for path in Path(folder).rglob("*.parquet"))
+        cost = once("analyze", folder)
+    result = f"{cost.seconds:.0f} s, {cost.peak_bytes / 1e6:.0f} MB; {size / 1e6:.0f} MB on disk"
+    show("`analyze` of ten million trajectories", result)
+
+
 def measure() -> None:
     print("| Measure | Result |\n|---|---|")
     show("`qct-rs --help`", f"{min(once('--help') for _ in range(10)).seconds:.2f} s")
@@ -81,7 +94,9 @@ def measure() -> None:
     )
     show("Everything but its propagation", f"{1 - propagation / default.seconds:.1%}")
     show("Lanes doing useful work", f"{lanes:.1%}")
-    show("Saving it with `--out`", f"{min(saved).seconds / default.seconds - 1:+.1%}")
+    writing = sum(map(float, re.findall(r"saved a chunk in (\S+) s", min(saved).log)))
+    slower = min(saved).seconds / default.seconds - 1
+    show("Saving it", f"{writing / default.seconds:.1%} spent writing; {slower:+.1%} by the clock")
     show("Two Dask workers, against two threads", f"{default.seconds / min(spread).seconds:.0%}")
     show(
         "Two threads against one", f"{once(*_RUN, '--threads', '1').seconds / default.seconds:.2f}"
@@ -93,6 +108,8 @@ def measure() -> None:
         "Ten times the trajectories",
         f"{ratio:.1f} times the time, {growth:.0f} bytes more for each",
     )
+
+    _analysis()
 
     with dask.LocalCluster(host="127.0.0.1", **workers) as cluster, dask.Client(cluster) as client:
         # The scheduler runs in this process, so its time is counted with the client's.

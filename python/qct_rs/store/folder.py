@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import time
 import zlib
 from collections.abc import Iterator
 from functools import partial
@@ -12,7 +13,7 @@ from pathlib import Path
 import polars as pl
 
 from .. import __version__
-from ..errors import QctError, warn
+from ..errors import QctError, log, warn
 from ..execution import Chunk, Span
 from ..files import TEMPORARY_PREFIX, make_folder, read_bytes, write_atomically
 from ..job import OUTCOME
@@ -94,7 +95,7 @@ class Folder:
         write_atomically(self._table, table.to_bytes())
 
     def write_chunk(self, chunk: Chunk, identity: str) -> Piece:
-        buffer = io.BytesIO()
+        buffer, started = io.BytesIO(), time.perf_counter()
         instruction_set, precision = chunk.backend
         metadata = {
             "run": identity,
@@ -107,6 +108,7 @@ class Folder:
         path = self._chunks / f"{start:010}-{stop:010}.{zlib.crc32(content):08x}.parquet"
         make_folder(self._chunks)
         write_atomically(path, content, scratch=self.path)
+        log.debug("saved a chunk in %.4f s", time.perf_counter() - started)
         return Piece(chunk.span, chunk.backend, __version__, partial(_read_chunk, path))
 
     def _chunk_files(self) -> Iterator[tuple[Path, Span, int]]:
