@@ -1,4 +1,4 @@
-"""Computes the tables of docs/validation.md, from about four million trajectories."""
+"""Computes the tables of docs/validation.md, from about five million trajectories."""
 
 import warnings
 from dataclasses import replace
@@ -63,14 +63,19 @@ def convergence(run: qct_rs.Run) -> None:
     settings(qct_rs.run(name, ec, trajectories=COUNT, seed=3, start_distance=45))
 
 
-def coverage(run: qct_rs.Run) -> None:
-    """How often the error bars of the run's parts reach the result of the whole."""
+def cut(run: qct_rs.Run, size: int) -> list[qct_rs.Run]:
+    """Successive parts of a run, each as a run of its own."""
 
     def part(rows: pl.DataFrame) -> qct_rs.Run:
-        piece = Piece.in_memory(Chunk(rows.with_columns(index=pl.int_range(PART)), run.backends[0]))
-        return qct_rs.Run(replace(run._manifest, trajectories=PART), [piece], run._job)
+        piece = Piece.in_memory(Chunk(rows.with_columns(index=pl.int_range(size)), run.backends[0]))
+        return qct_rs.Run(replace(run._manifest, trajectories=size), [piece], run._job)
 
-    parts = [part(rows) for rows in run.trajectories.iter_slices(PART)]
+    return [part(rows) for rows in run.trajectories.iter_slices(size)]
+
+
+def coverage(run: qct_rs.Run) -> None:
+    """How often the error bars of the run's parts reach the result of the whole."""
+    parts = cut(run, PART)
     for method in METHODS:
         shares = []
         for name, column in (("totals", "sigma"), ("states", "population")):
@@ -87,8 +92,11 @@ def main() -> None:
     warnings.filterwarnings("ignore", ".* (were pooled|uses the threshold shift)")
     for run in references()[:3]:
         convergence(run)
+    settings(qct_rs.run("H+D2", 102, trajectories=COUNT, seed=9, start_distance=80))
+    samples = cut(qct_rs.run("D+H2", 100, trajectories=3 * COUNT, seed=6), COUNT)
+    row("sampled", *(total(it, "modified", "sampled") for it in samples))
     for seed, precision in ((4, "double"), (5, "single")):
-        run = qct_rs.run("D+H2", 100, trajectories=1_000_000, seed=seed, precision=precision)
+        run = qct_rs.run("D+H2", 100, trajectories=5 * COUNT, seed=seed, precision=precision)
         settings(run)
         row(precision, populations(run, "modified"))
     coverage(run)
