@@ -13,18 +13,19 @@ use qct_rs::surface::{H3Plus, Potential, Site, Surface};
 
 static OPERATIONS: AtomicU32 = AtomicU32::new(0);
 
-/// Stands in for a single-precision AVX-512 vector, and counts what is done to it.
+/// Stands in for a single-precision vector, and counts what is done to it. A root with its inverse
+/// takes `ROOT` operations.
 #[derive(Clone, Copy)]
-struct Counted;
+struct Counted<const ROOT: u32>;
 
-fn count(operations: u32) -> Counted {
+fn count<const ROOT: u32>(operations: u32) -> Counted<ROOT> {
     OPERATIONS.fetch_add(operations, Relaxed);
     Counted
 }
 
 macro_rules! operators {
     ($($name:ident $method:ident),*) => {$(
-        impl<T> $name<T> for Counted {
+        impl<T, const ROOT: u32> $name<T> for Counted<ROOT> {
             type Output = Self;
             fn $method(self, _: T) -> Self {
                 count(1)
@@ -34,7 +35,7 @@ macro_rules! operators {
 }
 operators!(Add add, Sub sub, Mul mul, Div div);
 
-impl Neg for Counted {
+impl<const ROOT: u32> Neg for Counted<ROOT> {
     type Output = Self;
     /// A sign is folded into the multiply-add that follows.
     fn neg(self) -> Self {
@@ -42,7 +43,7 @@ impl Neg for Counted {
     }
 }
 
-impl Lanes for Counted {
+impl<const ROOT: u32> Lanes for Counted<ROOT> {
     type Real = f32;
     const WIDTH: usize = 1;
 
@@ -68,13 +69,20 @@ impl Lanes for Counted {
     fn root(self) -> Self {
         count(1)
     }
-    /// The estimate, and five operations of a Newton step.
     fn root_and_inverse(self) -> (Self, Self) {
-        (count(6), self)
+        (count(ROOT), self)
     }
     fn mantissa_to_exponent(self) -> Self {
         count(1)
     }
+}
+
+fn operations_in_a_force<const ROOT: u32>() -> u32 {
+    let zero = Counted::<ROOT>;
+    let mut sites = [Site::new(zero, H3Plus::work(zero))];
+    sites[0].place([zero; 3]);
+    H3Plus.evaluate(&mut sites);
+    OPERATIONS.swap(0, Relaxed)
 }
 
 const CHAINS: usize = 12;
@@ -106,15 +114,12 @@ fn time(rounds: u64, work: impl Fn(u64)) -> f64 {
     (0..20).map(once).fold(f64::INFINITY, f64::min)
 }
 
-fn main() {
-    let Ok(backend) = Backend::new(InstructionSet::Avx512, Precision::Single) else {
-        return println!("operations are counted for AVX-512, which this processor lacks");
+fn report(backend: Backend) {
+    let operations = match backend.instruction_set() {
+        // The estimate and a Newton step, where the others take a square root and divide.
+        InstructionSet::Avx512 => operations_in_a_force::<6>(),
+        _ => operations_in_a_force::<2>(),
     };
-    let mut sites = [Site::new(Counted, H3Plus::work(Counted))];
-    sites[0].place([Counted; 3]);
-    H3Plus.evaluate(&mut sites);
-    let operations = OPERATIONS.load(Relaxed);
-
     let (width, lanes) = Surface::H3Plus.lanes(backend);
     let round = time(50_000, |rounds| force::run(&Surface::H3Plus, backend, rounds));
     let reached = f64::from(operations) * (lanes / width) as f64 / round;
@@ -125,4 +130,9 @@ fn main() {
         force::name(backend),
         100.0 * reached / peak,
     );
+}
+
+fn main() {
+    let single = |backend: &Backend| backend.precision() == Precision::Single;
+    Backend::available().into_iter().filter(single).for_each(report);
 }

@@ -92,6 +92,8 @@ def test_error_bars_cover_two_times_in_three(leps_run, method):
 
 
 def test_the_sampled_shift_grows_with_the_sample(main_run):
-    small = with_rows(main_run, main_run.trajectories.head(3000))
-    sigmas = [it.totals("modified", "sampled")["sigma_A2"][0] for it in (small, main_run)]
-    assert sigmas[0] < 0.7 * sigmas[1]
+    def sigma(run):
+        return run.totals("modified", "sampled")["sigma_A2"][0]
+
+    parts = [sigma(with_rows(main_run, it)) for it in main_run.trajectories.iter_slices(4000)]
+    assert np.mean(parts) + 3 * np.std(parts, ddof=1) / np.sqrt(len(parts)) < sigma(main_run)
