@@ -6,11 +6,14 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import distributed
+from dask import config
 
 import qct_rs
 
@@ -23,7 +26,11 @@ atexit.register(lambda: print(open("/proc/self/status").read(), file=sys.stderr)
 main()
 """
 _RUN = ("simulate", "--reaction", "D+H2", "--ec", "100", "--seed", "1")
-_REPEATS = 3
+_ROUNDS = 7
+_QUIET_DASK: dict[str, object] = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+}
 
 
 @dataclass(frozen=True, order=True)
@@ -31,6 +38,10 @@ class Cost:
     seconds: float
     peak_bytes: int
     log: str
+
+    def logged(self, phrase: str) -> list[float]:
+        """The numbers that follow a phrase."""
+        return [float(it) for it in re.findall(rf"{phrase} ([\d.]+)", self.log)]
 
 
 def once(*arguments: str) -> Cost:
@@ -68,51 +79,70 @@ def _analysis() -> None:
     show("`analyze` of ten million trajectories", result)
 
 
-def measure() -> None:
-    print("| Measure | Result |\n|---|---|")
-    show("`qct-rs --help`", f"{min(once('--help') for _ in range(10)).seconds:.2f} s")
-    qct_rs.pst("D+H2", 100, method="qpst")
-    _statistics()
-
+def _cluster() -> Any:
     dask: Any = distributed
-    workers = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    plain, saved, spread = [], [], []
-    # Taking turns, so that a machine whose speed wanders treats all three alike.
-    for _ in range(_REPEATS):
-        plain.append(once(*_RUN, "--threads", "2"))
-        with tempfile.TemporaryDirectory() as folder:
-            saved.append(once(*_RUN, "--threads", "2", "--out", folder))
-        with dask.LocalCluster(host="127.0.0.1", **workers) as cluster:
-            spread.append(once(*_RUN, "--scheduler", cluster.scheduler_address))
-    default = min(plain)
-    propagation, lanes = map(
-        float, re.findall(r"for (\S+) s, with lane use (\S+)", default.log)[-1]
+    return dask.LocalCluster(
+        host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address=None
     )
-    show(
-        "A default run on two threads",
-        f"{default.seconds:.1f} s, {default.peak_bytes / 1e6:.0f} MB",
-    )
-    show("Everything but its propagation", f"{1 - propagation / default.seconds:.1%}")
-    show("Lanes doing useful work", f"{lanes:.1%}")
-    writing = sum(map(float, re.findall(r"saved a chunk in (\S+) s", min(saved).log)))
-    slower = min(saved).seconds / default.seconds - 1
-    show("Saving it", f"{writing / default.seconds:.1%} spent writing; {slower:+.1%} by the clock")
-    show("Two Dask workers, against two threads", f"{default.seconds / min(spread).seconds:.0%}")
-    show(
-        "Two threads against one", f"{once(*_RUN, '--threads', '1').seconds / default.seconds:.2f}"
-    )
-    longer = once(*_RUN, "--threads", "2", "--trajectories", "1000000")
-    growth = (longer.peak_bytes - default.peak_bytes) / 900_000
-    ratio = longer.seconds / default.seconds
+
+
+def _on_workers(settings: dict[str, object]) -> Cost:
+    with config.set(settings), _cluster() as cluster:
+        return once(*_RUN, "--scheduler", cluster.scheduler_address)
+
+
+def _saved() -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        return _local("--out", folder)
+
+
+def _local(*options: str) -> Cost:
+    return once(*_RUN, "--threads", "2", *options)
+
+
+def _spread(values: list[float], style: str) -> str:
+    return f"{median(values):{style}} ({min(values):{style}} to {max(values):{style}})"
+
+
+def _default_run() -> None:
+    """Its variants take turns, so that a machine whose speed wanders treats them alike."""
+    variants: dict[str, Callable[[], Cost]] = {
+        "one thread": lambda: once(*_RUN, "--threads", "1"),
+        "saved": _saved,
+        "plain": _local,
+        "quiet Dask": lambda: _on_workers(_QUIET_DASK),
+        "Dask": lambda: _on_workers({}),
+    }
+    rounds = [{name: run() for name, run in variants.items()} for _ in range(_ROUNDS)]
+
+    def ratio(name: str, other: str, style: str) -> str:
+        return _spread([it[name].seconds / it[other].seconds for it in rounds], style)
+
+    plain = [it["plain"] for it in rounds]
+    peak, seconds = max(it.peak_bytes for it in plain), [it.seconds for it in plain]
+    show("A default run on two threads", f"{_spread(seconds, '.1f')} s, {peak / 1e6:.0f} MB")
+    rest = [1 - it.logged("propagated for")[-1] / it.seconds for it in plain]
+    show("Everything but its propagation", _spread(rest, ".1%"))
+    show("Lanes doing useful work", f"{plain[0].logged('lane use')[-1]:.1%}")
+    show("Two threads against one", ratio("one thread", "plain", ".2f"))
+    writing = [sum(it["saved"].logged("saved a chunk in")) / it["saved"].seconds for it in rounds]
+    show("Time spent writing, with `--out`", _spread(writing, ".1%"))
+    show("A saved run's time, against one in memory", ratio("saved", "plain", ".2f"))
+    for name in ("Dask", "quiet Dask"):
+        show(f"Two workers against two threads, {name}", ratio("plain", name, ".0%"))
+
+    longer = _local("--trajectories", "1000000")
     show(
         "Ten times the trajectories",
-        f"{ratio:.1f} times the time, {growth:.0f} bytes more for each",
+        f"{longer.seconds / median(seconds):.1f} times the time, "
+        f"{(longer.peak_bytes - peak) / 900_000:.0f} bytes more for each",
     )
 
-    _analysis()
 
-    with dask.LocalCluster(host="127.0.0.1", **workers) as cluster, dask.Client(cluster) as client:
-        # The scheduler runs in this process, so its time is counted with the client's.
+def _scheduler() -> None:
+    """It runs in this process, so its time is counted with the client's."""
+    dask: Any = distributed
+    with _cluster() as cluster, dask.Client(cluster) as client:
         used = []
         for size in (10_000, 10_000, 20):
             started = time.process_time()
@@ -122,3 +152,13 @@ def measure() -> None:
         "Scheduler and client, for each Dask task",
         f"{1000 * (used[2] - used[1]) / (20_000 / 20):.1f} ms of processor time",
     )
+
+
+def measure() -> None:
+    print("| Measure | Result |\n|---|---|")
+    show("`qct-rs --help`", f"{min(once('--help') for _ in range(10)).seconds:.2f} s")
+    qct_rs.pst("D+H2", 100, method="qpst")
+    _statistics()
+    _default_run()
+    _analysis()
+    _scheduler()
