@@ -16,7 +16,7 @@ test-rust:
 	cargo test --locked
 
 test-python: .venv/with-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: lint-rust lint-python
 
