@@ -33,7 +33,7 @@ _QUIET_DASK: dict[str, object] = {
 }
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Cost:
     seconds: float
     peak_bytes: int
@@ -156,7 +156,7 @@ def _scheduler() -> None:
 
 def measure() -> None:
     print("| Measure | Result |\n|---|---|")
-    show("`qct-rs --help`", f"{min(once('--help') for _ in range(10)).seconds:.2f} s")
+    show("`qct-rs --help`", f"{min(once('--help').seconds for _ in range(10)):.2f} s")
     qct_rs.pst("D+H2", 100, method="qpst")
     _statistics()
     _default_run()
