@@ -28,6 +28,7 @@ lint-python: .venv/with-test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/with-bench
 	cargo bench --locked

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from qct_rs.arrays import Flags, Floats
-from qct_rs.defaults import MEDIAN_DRIFT_MEV, P99_DRIFT_MEV
-from qct_rs.planning import Planner, make_job
-from qct_rs.settings import Resources, Settings
+from qct_rs.inputs.units import MEV
+from qct_rs.qct.pilot.estimates import MEDIAN_DRIFT_MEV, P99_DRIFT_MEV
+from qct_rs.qct.pilot.planner import Planner
+from qct_rs.qct.propagate.ensemble import Ensemble
+from qct_rs.qct.settings import Resources, Settings
 from qct_rs.surfaces.opening import SurfaceLike
-from qct_rs.system import System
-from qct_rs.units import MEV
+from qct_rs.system.arrangements import System
 
 # Past the opening rounds, which favour low J.
 FIRST = 1000
@@ -44,7 +45,7 @@ class Case:
         self.settings = Settings.checked("D+H2", 100.0, 0, 0, {"seed": 1})
         planner = Planner(System.open("D+H2", surface), Resources.checked({}))
         self.plan, self.system = planner.plan(self.settings)
-        self.collision = make_job(self.system, self.settings, self.plan).collision()
+        self.collision = Ensemble.planned(self.system, self.settings, self.plan).collision()
         a, b, c = 1 / np.array(self.system.reaction.masses)
         self.inverse_mass = np.array([[a + b, -b], [-b, b + c]])
 

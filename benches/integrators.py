@@ -15,21 +15,22 @@ from case import FIRST, Case, Timing
 from heyoka_surface import potential
 from qct_rs import _core
 from qct_rs.arrays import Floats
-from qct_rs.execution import Task, run_locally
-from qct_rs.planning import make_job
-from qct_rs.settings import Resources
-from qct_rs.units import PICOSECOND
+from qct_rs.inputs.units import PICOSECOND
+from qct_rs.qct.propagate.ensemble import Backlog, Ensemble
+from qct_rs.qct.propagate.threads import run_locally
+from qct_rs.qct.settings import Resources
 
 _REFERENCE_STEP = 18.0
 _HEYOKA_STEPS_PER_LOOK = 25
 
 
 def ours(case: Case, backend: tuple[str, str], threads: int, count: int, step: float) -> Timing:
-    job = make_job(case.system, case.settings, replace(case.plan, step_au=step))
+    plan = replace(case.plan, step_au=step, precision=backend[1])
+    ensemble = Ensemble.planned(case.system, case.settings, plan)
     started = time.perf_counter()
-    (chunk,) = run_locally(Task(job, [(FIRST, FIRST + count)], backend[1]), threads, backend[0])
+    (chunk,) = run_locally(Backlog(ensemble, [(FIRST, FIRST + count)]), threads, backend[0])
     seconds = time.perf_counter() - started
-    times, drifts = chunk.frame.select("time_fs", "energy_drift_mev").to_numpy().astype(float).T
+    times, drifts = chunk.read().select("time_fs", "energy_drift_mev").to_numpy().astype(float).T
     return Timing(seconds, times.sum() / 1000, drifts)
 
 

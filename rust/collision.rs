@@ -6,9 +6,9 @@ use crate::diatom::Diatom;
 use crate::error::{Error, Result, ensure};
 use crate::factors::length;
 use crate::mechanics::{Masses, REACTANT, State};
-use crate::sampling::Vibration;
 use crate::strata::Strata;
 use crate::surface::Surface;
+use crate::vibration::Vibration;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {

@@ -5,12 +5,12 @@ pub fn length(x: f64) -> f64 {
     (x * (x + 1.0)).sqrt()
 }
 
-/// |j − l| ≤ J ≤ j + l (label 6).
+/// |j − l| ≤ J ≤ j + l.
 pub fn in_triangle(total_j: u32, j: u32, l: u32) -> bool {
     j.abs_diff(l) <= total_j && total_j <= j + l
 }
 
-/// Whether j + l has the parity of `initial`, which is j₁ + l₁ (label 9a).
+/// (−1)^(j + l) = (−1)^(j₁ + l₁), where `initial` is j₁ + l₁.
 pub fn keeps_parity(initial: u32, j: u32, l: u32) -> bool {
     (initial + j + l).is_multiple_of(2)
 }
@@ -22,8 +22,8 @@ pub fn sides(total_j: u32, j: u32, l: u32) -> usize {
         | usize::from(total_j + l == j) << 2
 }
 
-/// 2 to the number of those sides (label 24). It makes up for the part of the state's bin that
-/// lies outside the triangle.
+/// 2^(δ(J, j + l) + δ(J, l − j) + δ(J, j − l)), the edge factor of Bonnet et al. It makes up for
+/// the part of the state's bin that lies outside the triangle.
 pub fn edge_factor(total_j: u32, j: u32, l: u32) -> u32 {
     1 << sides(total_j, j, l).count_ones()
 }

@@ -1,7 +1,8 @@
 //! Quasi-classical trajectories and phase space theory for A + BC reactions.
 //!
-//! Everything is in atomic units. Pairs of atoms are numbered AB = 0, BC = 1, AC = 2. "Label 24"
-//! names an equation of Bonnet, Larrégaray, Halvick and Rayez; `docs/theory.md` restates them.
+//! Everything is in atomic units. Pairs of atoms are numbered AB = 0, BC = 1, AC = 2. "The paper" is
+//! L. Bonnet, P. Larrégaray, Ph. Halvick and J.-C. Rayez, *Classical reactive scattering in a
+//! quantum spirit*; `docs/theory.md` restates its method.
 
 pub mod batch;
 pub mod collision;
@@ -19,3 +20,4 @@ pub mod sampling;
 pub mod simd;
 pub mod strata;
 pub mod surface;
+mod vibration;

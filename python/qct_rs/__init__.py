@@ -3,24 +3,23 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from .errors import QctError, QctWarning
-
-__version__ = "0.1.0"
+from qct_rs.errors import QctError, QctWarning
+from qct_rs.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .paper.reproduction import reproduce
-    from .phase_space.listing import pst_states
-    from .phase_space.tables import pst
-    from .plots import plot
-    from .rates import rate
-    from .replay import Trajectory
-    from .results import Run
-    from .saved import load, load_scan, resume, resume_scan
-    from .simulation import run, scan, simulate
-    from .surfaces.base import Surface
-    from .surfaces.function import potential
-    from .surfaces.opening import surface
-    from .surfaces.report import SurfaceReport, inspect_surface
+    from qct_rs.kinetics.api import rate
+    from qct_rs.output.paper.reproduction import reproduce
+    from qct_rs.output.plots import plot
+    from qct_rs.qct.api.new import run, scan, simulate
+    from qct_rs.qct.api.saved import load, load_scan, resume, resume_scan
+    from qct_rs.qct.replay import Trajectory
+    from qct_rs.qct.run import Run
+    from qct_rs.statistical.api import pst
+    from qct_rs.statistical.listing import pst_states
+    from qct_rs.surfaces.base import Surface
+    from qct_rs.surfaces.function import potential
+    from qct_rs.surfaces.opening import surface
+    from qct_rs.system.report import SurfaceReport, inspect_surface
 
 __all__ = [
     "QctError",
@@ -48,19 +47,19 @@ __all__ = [
 
 # Modules load when they are first used, so that the command starts without NumPy and polars.
 _HOMES = {
-    "paper.reproduction": ("reproduce",),
-    "phase_space.listing": ("pst_states",),
-    "phase_space.tables": ("pst",),
-    "plots": ("plot",),
-    "rates": ("rate",),
-    "replay": ("Trajectory",),
-    "results": ("Run",),
-    "saved": ("load", "load_scan", "resume", "resume_scan"),
-    "simulation": ("run", "scan", "simulate"),
+    "kinetics.api": ("rate",),
+    "output.paper.reproduction": ("reproduce",),
+    "output.plots": ("plot",),
+    "qct.api.new": ("run", "scan", "simulate"),
+    "qct.api.saved": ("load", "load_scan", "resume", "resume_scan"),
+    "qct.replay": ("Trajectory",),
+    "qct.run": ("Run",),
+    "statistical.api": ("pst",),
+    "statistical.listing": ("pst_states",),
     "surfaces.base": ("Surface",),
     "surfaces.function": ("potential",),
     "surfaces.opening": ("surface",),
-    "surfaces.report": ("SurfaceReport", "inspect_surface"),
+    "system.report": ("SurfaceReport", "inspect_surface"),
 }
 
 if not TYPE_CHECKING:

@@ -1,3 +1,3 @@
-from .cli import main
+from qct_rs.cli import main
 
 main()

@@ -5,7 +5,7 @@ import os
 import secrets
 from pathlib import Path
 
-from .errors import QctError
+from qct_rs.errors import QctError
 
 TEMPORARY_PREFIX = ".writing-"
 

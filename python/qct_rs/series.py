@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from .errors import warn
+from qct_rs.errors import warn
 
 
 def by_energy(tables: Sequence[tuple[float, pl.DataFrame]]) -> pl.DataFrame:

@@ -1,4 +1,5 @@
-//! Classical phase space theory (labels 14 to 19b): the volume of (n, j, l) in standard bins.
+//! Classical phase space theory. A level's flux is ∫∫ dn dj Δl over its standard bin, where
+//! Δl = min(l_M(n, j), J + j) − |J − j| is the range of l that is allowed.
 
 use super::Flux;
 

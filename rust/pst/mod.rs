@@ -23,7 +23,7 @@ pub trait Flux {
     /// parity matters.
     fn flux(&self, total_j: u32, initial: u32) -> Vec<f64>;
 
-    /// Σ (2J + 1) P over J and l₁ for each level: the sum in label 1.
+    /// Σ (2J + 1) P over J and l₁ for each level. Times π/k²(2j₁ + 1), it is the cross section.
     fn weighted_probabilities(&self, entrance: Entrance) -> Vec<f64> {
         let mut sums = vec![0.0; self.levels()];
         for total_j in 0..=entrance.j + entrance.l_max {

@@ -1,4 +1,5 @@
-//! Modified classical phase space theory (label 23a): Gaussians on j and l, times the factors.
+//! Modified classical phase space theory, after Bonnet et al. A level's flux is
+//! Σ over l₂ of parity × edge × ∫∫ G(j − j₂) G(l − l₂) dj dl, inside the triangle and below l_M.
 
 use std::f64::consts::PI;
 
@@ -9,7 +10,7 @@ use crate::factors::{Factors, sides};
 /// Widths beyond which a Gaussian is neglected; it has fallen to 1e-7.
 const REACH: f64 = 4.0;
 
-/// The Gaussian of label 21, with midpoint nodes across it.
+/// G(x) = exp(−x²/ε²)/(√π ε), with midpoint nodes across it.
 pub struct Gaussians {
     epsilon: f64,
     /// A Gaussian ends with its bin.

@@ -1,4 +1,4 @@
-//! Quantum phase space theory (labels 1 to 10): states are counted, in integers.
+//! Quantum phase space theory: P(v, j) = N(v, j) / Σ N, where N counts the allowed l in integers.
 
 use super::Flux;
 use crate::factors::keeps_parity;

@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
-from ..errors import QctError, log
-from . import statistics, surface, trajectories
+from qct_rs.cli import rate, statistical, surface, trajectories
+from qct_rs.errors import QctError, log
+from qct_rs.version import __version__
 
 app = typer.Typer(
     help="State-resolved cross sections of A + BC reactions, by quasi-classical trajectories "
@@ -26,13 +26,13 @@ app = typer.Typer(
 )
 for command in (
     trajectories.simulate,
-    statistics.pst,
-    statistics.rate,
+    statistical.pst,
+    rate.rate,
     surface.surface,
     trajectories.analyze,
     trajectories.resume,
     trajectories.replay,
-    statistics.reproduce,
+    statistical.reproduce,
 ):
     app.command()(command)
 

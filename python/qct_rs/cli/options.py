@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import QctError
+from qct_rs import defaults
+from qct_rs.errors import QctError
 
 if TYPE_CHECKING:
-    from ..surfaces.base import Surface
+    from qct_rs.surfaces.base import Surface
 
 Reaction = Annotated[str, Option(help="Atom + diatom, such as H+D2 or 'F + HD'.", metavar="A+BC")]
 Energy = Annotated[
@@ -51,18 +52,20 @@ Direct = Annotated[
 Method = Annotated[
     str | None,
     Option(
-        help="Any of histogram, standard and modified.  [default: standard,modified]",
+        help=f"Any of histogram, standard and modified.  [default: {defaults.METHOD}]",
         metavar="LIST",
     ),
 ]
 Shift = Annotated[
     str | None,
     Option(
-        help="Rotational shift: capture, threshold, sampled or none.  [default: capture]",
+        help=f"Rotational shift: capture, threshold, sampled or none.  [default: {defaults.SHIFT}]",
         metavar="NAME",
     ),
 ]
-Epsilon = Annotated[float | None, Option(help="Width of the Gaussians.  [default: 0.1]")]
+Epsilon = Annotated[
+    float | None, Option(help=f"Width of the Gaussians.  [default: {defaults.EPSILON}]")
+]
 Parity = Annotated[
     bool | None, Option("--parity/--no-parity", help="The parity factor.  [default: on]")
 ]
@@ -70,7 +73,8 @@ Edge = Annotated[bool | None, Option("--edge/--no-edge", help="The edge factor. 
 AngularBins = Annotated[
     str | None,
     Option(
-        help="Bins of j and l in modified: standard or gaussian.  [default: standard]",
+        help=f"Bins of j and l in modified: standard or gaussian.  "
+        f"[default: {defaults.ANGULAR_BINS}]",
         metavar="NAME",
     ),
 ]
@@ -101,17 +105,23 @@ StartDistance = Annotated[
 ]
 TimeLimit = Annotated[
     str | None,
-    Option(help="Longest trajectory in ps, or with a unit.  [default: 500]", metavar="TIME"),
+    Option(
+        help=f"Longest trajectory in ps, or with a unit.  [default: {defaults.TIME_LIMIT_PS:g}]",
+        metavar="TIME",
+    ),
 ]
 Precision = Annotated[
     str | None,
-    Option(help="Of the forces: auto, single or double.  [default: auto]", metavar="NAME"),
+    Option(
+        help=f"Of the forces: auto, single or double.  [default: {defaults.PRECISION}]",
+        metavar="NAME",
+    ),
 ]
 TargetError = Annotated[
     str | None,
     Option(
         help="Run until each method's total is this precise, such as 1%. "
-        "--trajectories is then the cap, by default 10,000,000.",
+        f"--trajectories is then the cap, by default {defaults.TRAJECTORY_CAP:,}.",
         metavar="PERCENT",
     ),
 ]
@@ -141,12 +151,12 @@ _NOT_FOR_THE_API = (
 
 
 def open_surface(params: Mapping[str, Any]) -> "Surface | None":
-    from ..surfaces.opening import surface
+    from qct_rs.surfaces.opening import surface
 
     details = {name: params.get(f"surface_{name}") for name in ("units", "atoms", "state")}
     if params["surface"] is None and all(value is None for value in details.values()):
         return None
-    return surface("h3+" if params["surface"] is None else params["surface"], **details)
+    return surface(defaults.SURFACE if params["surface"] is None else params["surface"], **details)
 
 
 def arguments(params: Mapping[str, Any], *without: str) -> dict[str, Any]:

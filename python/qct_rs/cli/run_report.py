@@ -5,10 +5,11 @@ from typing import Any
 
 import polars as pl
 
-from ..errors import log
-from ..results import Run
-from ..series import by_energy
-from .output import Output, text_table
+from qct_rs.cli.output import Output
+from qct_rs.errors import log
+from qct_rs.output.tables import text_table
+from qct_rs.qct.run import Run
+from qct_rs.series import by_energy
 
 
 def _facts(run: Run) -> dict[str, str]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from . import options as o
+from qct_rs.cli import options as o
 
 
 def surface(
@@ -20,12 +20,12 @@ def surface(
     plot: o.Plot = None,
 ) -> None:
     """Show a surface's diatoms, exoergicities and gradient check, and draw its contours."""
-    from .. import plots
-    from ..surfaces.report import inspect_surface
-    from .output import text_table
+    from qct_rs.output import canvas, plots
+    from qct_rs.output.tables import text_table
+    from qct_rs.system.report import inspect_surface
 
     if plot is not None:
-        plots.checked_path(plot)
+        canvas.checked_path(plot)
     report = inspect_surface(o.open_surface(context.params) or surface, reaction)
     headings = {
         "de_ev": "De (eV)",

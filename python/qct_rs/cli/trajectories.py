@@ -8,7 +8,8 @@ from typing import Annotated
 
 from typer import Context, Exit, Option
 
-from . import options as o
+from qct_rs import defaults
+from qct_rs.cli import options as o
 
 
 @contextlib.contextmanager
@@ -29,7 +30,10 @@ def simulate(
     v: o.V = 0,
     j: o.J = 0,
     trajectories: Annotated[
-        str | None, Option(help="How many to run, at most 1e9.  [default: 100000]", metavar="N")
+        str | None,
+        Option(
+            help=f"How many to run, at most 1e9.  [default: {defaults.TRAJECTORIES}]", metavar="N"
+        ),
     ] = None,
     target_error: o.TargetError = None,
     jmax: Annotated[int | None, Option(help="Highest J.  [default: found by a pilot run]")] = None,
@@ -43,7 +47,7 @@ def simulate(
     parity: o.Parity = None,
     edge: o.Edge = None,
     angular_bins: o.AngularBins = None,
-    observable: o.Observable = "states",
+    observable: o.Observable = defaults.OBSERVABLE,
     format: o.Format = "table",
     plot: o.Plot = None,
     out: Annotated[
@@ -59,7 +63,7 @@ def simulate(
     time_limit: o.TimeLimit = None,
     precision: o.Precision = None,
     chunk_size: Annotated[
-        int | None, Option(help="Trajectories in a saved file or Dask task.  [default: 10000]")
+        int | None, Option(help=f"Trajectories in a saved file.  [default: {defaults.CHUNK_SIZE}]")
     ] = None,
     threads: o.Threads = None,
     instruction_set: o.InstructionSet = None,
@@ -67,11 +71,12 @@ def simulate(
 ) -> None:
     """Run trajectories, and print state-resolved cross sections."""
     with interruptible(out):
-        from ..cluster import connect
-        from ..simulation import check_observable, scan
-        from ..units import is_series
-        from .output import Output
-        from .run_report import show_runs
+        from qct_rs.cli.output import Output
+        from qct_rs.cli.run_report import show_runs
+        from qct_rs.inputs.units import is_series
+        from qct_rs.qct.api.new import scan
+        from qct_rs.qct.drive.requests import check_observable
+        from qct_rs.qct.propagate.cluster import connect
 
         output, given = Output(format, plot), o.arguments(context.params, "observable")
         check_observable(observable, given)
@@ -89,7 +94,7 @@ def analyze(
     parity: o.Parity = None,
     edge: o.Edge = None,
     angular_bins: o.AngularBins = None,
-    observable: o.Observable = "states",
+    observable: o.Observable = defaults.OBSERVABLE,
     format: o.Format = "table",
     plot: o.Plot = None,
 ) -> None:
@@ -97,9 +102,10 @@ def analyze(
 
     Binning options that are left out are as the run was started with.
     """
-    from ..saved import is_scan, load_scan
-    from .output import Output
-    from .run_report import show_runs
+    from qct_rs.cli.output import Output
+    from qct_rs.cli.run_report import show_runs
+    from qct_rs.qct.api.saved import load_scan
+    from qct_rs.qct.drive.reopening import is_scan
 
     output, binning = Output(format, plot), o.arguments(context.params, "folder", "observable")
     show_runs(load_scan(folder), is_scan(folder), output, observable, binning)
@@ -122,19 +128,20 @@ def resume(
     parity: o.Parity = None,
     edge: o.Edge = None,
     angular_bins: o.AngularBins = None,
-    observable: o.Observable = "states",
+    observable: o.Observable = defaults.OBSERVABLE,
     format: o.Format = "table",
     plot: o.Plot = None,
 ) -> None:
     """Finish or extend a saved run, and print its result."""
     with interruptible(folder):
-        from ..cluster import connect
-        from ..saved import check_request, is_scan, resume_scan
-        from ..settings import BinningOptions, subset
-        from .output import Output
-        from .run_report import show_runs
+        from qct_rs.cli.output import Output
+        from qct_rs.cli.run_report import show_runs
+        from qct_rs.qct.api.saved import resume_scan
+        from qct_rs.qct.drive.reopening import check_request, is_scan
+        from qct_rs.qct.propagate.cluster import connect
+        from qct_rs.qct.settings import Binning
 
-        output, binning = Output(format, plot), subset(context.params, BinningOptions)
+        output, binning = Output(format, plot), Binning.given(context.params)
         check_request(folder, observable, binning)
         given = o.arguments(context.params, "folder", "observable", *binning)
         with connect(scheduler) as client:
@@ -153,9 +160,9 @@ def replay(
     plot: o.Plot = None,
 ) -> None:
     """Run one trajectory of a saved run again, and print its distances against time."""
-    from ..checks import output_file
-    from ..saved import load
-    from .output import Output
+    from qct_rs.cli.output import Output
+    from qct_rs.inputs.checks import output_file
+    from qct_rs.qct.api.saved import load
 
     output, target = Output(format, plot), xyz and output_file(xyz)
     run = load(folder)

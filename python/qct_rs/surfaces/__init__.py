@@ -1,1 +1,5 @@
-"""Potential energy surfaces. `opening.surface` opens any of them."""
+"""Potential energy surfaces, one file for each form.
+
+Takes a name, a file or a function (`opening.surface`). Hands on a `Surface`: energies as a function
+of the three distances, and the kernel's version of it.
+"""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
-from ..arrays import Floats
-from ..errors import QctError
-from ..reaction import Reaction
+from qct_rs import _core
+from qct_rs.arrays import Floats
+from qct_rs.errors import QctError
+from qct_rs.inputs.reaction import Reaction
 
 # Distances may miss the triangle inequality by this share, as rounded or nudged ones do.
 _TRIANGLE_SLACK = 1e-3

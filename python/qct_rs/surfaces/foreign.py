@@ -7,12 +7,12 @@ from itertools import permutations
 
 import numpy as np
 
-from .. import _core
-from ..arrays import Floats
-from ..errors import QctError, warn
-from ..reaction import PAIRS, Reaction
-from ..units import MEV
-from .base import Surface, from_perimetric, perimetric
+from qct_rs import _core
+from qct_rs.arrays import Floats
+from qct_rs.errors import QctError, warn
+from qct_rs.inputs.reaction import PAIRS, Reaction
+from qct_rs.inputs.units import MEV
+from qct_rs.surfaces.base import Surface, from_perimetric, perimetric
 
 _DIFFERENCE_STEP = 1e-4
 # A gradient that is off by more than this share of its size is not used.

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
-from ..checks import suggestion
-from ..errors import QctError
-from ..files import read_bytes
-from ..toml_file import decode
-from ..units import ENERGY, LENGTH
-from .foreign import Routine, probes
+from qct_rs.arrays import Floats
+from qct_rs.errors import QctError
+from qct_rs.files import read_bytes
+from qct_rs.inputs.checks import suggestion
+from qct_rs.inputs.toml_file import decode
+from qct_rs.inputs.units import ENERGY, LENGTH
+from qct_rs.surfaces.foreign import Routine, probes
 
 Function = Callable[..., Any]
 F = TypeVar("F", bound=Function)

@@ -1,10 +1,10 @@
 """The built-in H₃⁺ surface."""
 
-from .. import _core
-from ..errors import QctError
-from ..reaction import Reaction
-from ..units import EV
-from .base import Surface
+from qct_rs import _core
+from qct_rs.errors import QctError
+from qct_rs.inputs.reaction import Reaction
+from qct_rs.inputs.units import EV
+from qct_rs.surfaces.base import Surface
 
 
 class H3Plus(Surface):

@@ -6,17 +6,17 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..atoms import atom
-from ..checks import whole
-from ..errors import QctError, warn
-from ..files import read_bytes
-from .base import Surface
-from .compiled import CompiledRoutine
-from .compiler import LIBRARY_SUFFIXES, SOURCE_SUFFIXES
-from .foreign import ForeignSurface
-from .function import Function, PythonRoutine, load_function, read_units
-from .h3plus import H3Plus
-from .pairs import PairSurface
+from qct_rs.errors import QctError, warn
+from qct_rs.files import read_bytes
+from qct_rs.inputs.atoms import atom
+from qct_rs.inputs.checks import whole
+from qct_rs.surfaces.base import Surface
+from qct_rs.surfaces.compiled.compiler import LIBRARY_SUFFIXES, SOURCE_SUFFIXES
+from qct_rs.surfaces.compiled.routine import CompiledRoutine
+from qct_rs.surfaces.foreign import ForeignSurface
+from qct_rs.surfaces.function import Function, PythonRoutine, load_function, read_units
+from qct_rs.surfaces.h3plus import H3Plus
+from qct_rs.surfaces.pairs import PairSurface
 
 SurfaceLike = str | os.PathLike[str] | Function | Surface
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from .. import _core
-from ..errors import QctError
-from ..reaction import PAIRS, Reaction
-from ..toml_file import read_toml
-from ..units import ENERGY, INVERSE_LENGTH, LENGTH
-from .base import Surface
+from qct_rs import _core
+from qct_rs.errors import QctError
+from qct_rs.inputs.reaction import PAIRS, Reaction
+from qct_rs.inputs.toml_file import read_toml
+from qct_rs.inputs.units import ENERGY, INVERSE_LENGTH, LENGTH
+from qct_rs.surfaces.base import Surface
 
 
 @dataclass(frozen=True)

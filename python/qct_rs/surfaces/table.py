@@ -12,14 +12,14 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-from .. import _core
-from ..arrays import Floats
-from ..errors import QctError, log, warn
-from ..files import make_folder, write_atomically
-from ..reaction import Reaction
-from ..units import EV
-from .base import Surface, from_perimetric
-from .foreign import probes
+from qct_rs import _core
+from qct_rs.arrays import Floats
+from qct_rs.errors import QctError, log, warn
+from qct_rs.files import make_folder, write_atomically
+from qct_rs.inputs.reaction import Reaction
+from qct_rs.inputs.units import EV
+from qct_rs.surfaces.base import Surface, from_perimetric
+from qct_rs.surfaces.foreign import probes
 
 SCALE = 1.5
 """Half of the knots lie below about this perimetric coordinate, in bohr."""

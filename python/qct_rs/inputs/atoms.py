@@ -1,0 +1,81 @@
+"""Atoms and their isotopes. Masses are those of neutral atoms, from `periodictable`."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import periodictable
+
+from qct_rs.errors import QctError
+from qct_rs.inputs.units import DALTON
+
+# A muon (CODATA 2022) and its electron.
+_MUONIUM_MASS = 206.7682827 + 1
+_HYDROGENS = {1: "H", 2: "D", 3: "T"}
+
+
+@dataclass(frozen=True)
+class Atom:
+    name: str
+    element: str
+    mass: float
+
+
+@cache
+def _elements() -> dict[str, Any]:
+    return {item.symbol.lower(): item for item in periodictable.elements if item.number > 0}
+
+
+@cache
+def find_atom(text: str) -> Atom | None:
+    """The atom written as `F`, `35Cl`, `D` or `Mu`, in any letter case, or None."""
+    match = re.fullmatch(r"([0-9]{0,3})([a-z]{1,2})", text.lower())
+    if match is None:
+        return None
+    digits, symbol = match.groups()
+    if not digits and symbol == "mu":
+        return Atom("Mu", "H", _MUONIUM_MASS)
+    if not digits and symbol in ("d", "t"):
+        digits, symbol = "2" if symbol == "d" else "3", "h"
+    element = _elements().get(symbol)
+    if element is None:
+        return None
+    commonest = max(element, key=lambda isotope: isotope.abundance)
+    default = commonest.isotope if commonest.abundance > 0 else round(element.mass)
+    number = int(digits) if digits else default
+    if number not in element.isotopes:
+        return None
+    name = element.symbol if number == default else f"{number}{element.symbol}"
+    if symbol == "h":
+        name = _HYDROGENS.get(number, name)
+    return Atom(name, element.symbol, element[number].mass * DALTON)
+
+
+def atom(text: str) -> Atom:
+    found = find_atom(text.strip())
+    if found is None:
+        raise QctError(
+            f"unknown atom '{text}'; write an element (F), an isotope (35Cl), D, T or Mu"
+        )
+    return found
+
+
+def nuclear_spin(of: Atom) -> Fraction | None:
+    if of.name == "Mu":
+        return Fraction(1, 2)
+    isotope = _elements()[of.element.lower()][round(of.mass / DALTON)]
+    # The library loads spins with its neutron data.
+    _ = isotope.neutron
+    spin = getattr(isotope, "nuclear_spin", None)
+    return Fraction(spin) if spin and re.fullmatch(r"\d+(/2)?", spin) else None
+
+
+def diatom_name(first: Atom, second: Atom) -> str:
+    """The usual formula: HD, D2, HF, OH, CaH, CO."""
+    if first == second:
+        return f"{first.name}2"
+    light, heavy = sorted((first, second), key=lambda item: item.mass)
+    hydride = light.element == "H" and heavy.element not in ("H", "F", "Cl", "Br", "I")
+    return heavy.name + light.name if hydride else light.name + heavy.name

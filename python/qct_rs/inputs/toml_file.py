@@ -1,0 +1,142 @@
+"""TOML files as people write and save them, with errors that name the file and the key."""
+
+import codecs
+import math
+import re
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qct_rs.errors import QctError
+from qct_rs.files import read_bytes
+from qct_rs.inputs.atoms import Atom, atom
+from qct_rs.inputs.checks import suggestion
+from qct_rs.inputs.reaction import parse_diatom
+from qct_rs.inputs.units import Dimension, split
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("“”„", '"')
+    | dict.fromkeys("‘’", "'")
+    | dict.fromkeys("–‑−", "-")
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+_BARE_NUMBER = re.compile(
+    r"(=[ \t]*)([+-]?[\d.]+(?:[deDE][+-]?\d+)?)(?=[ \t]*(?:[#}]|,\s|$))", re.M
+)
+
+
+def decode(content: bytes) -> str:
+    """Text from any Unicode encoding, or else from a legacy code page.
+
+    A wrong guess of the code page can only garble a comment, or make a unit unknown.
+    """
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, errors="replace")
+    if content.count(0) > len(content) / 4:
+        little = content[1::2].count(0) > content[::2].count(0)
+        return content.decode("utf-16-le" if little else "utf-16-be", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def read_toml(path: Path) -> "Table":
+    text = re.sub(r"\r+\n?", "\n", decode(read_bytes(path))).translate(_TYPOGRAPHY)
+    try:
+        # Quoted, numbers such as 1.0D-3 and .5 get past the TOML parser.
+        return Table.of(path, "", tomllib.loads(_BARE_NUMBER.sub(r'\1"\2"', text)))
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        raise QctError(
+            f"{path} is not valid TOML: {error}: {line[:80]!r}; "
+            'expected lines such as re = "0.74 angstrom", with quotes and a decimal point'
+        ) from None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A TOML table whose keys match in any letter case."""
+
+    path: Path
+    prefix: str
+    entries: dict[str, tuple[str, Any]]
+
+    @classmethod
+    def of(cls, path: Path, prefix: str, content: dict[str, Any]) -> "Table":
+        table = cls(path, prefix, {})
+        for key, value in content.items():
+            if key.strip().lower() in table:
+                raise table.error(key, "is given twice")
+            table.entries[key.strip().lower()] = (key, value)
+        return table
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def error(self, key: str, problem: str) -> QctError:
+        return QctError(f"{self.path}: {self.prefix}{key} {problem}")
+
+    def allow(self, keys: Collection[str]) -> None:
+        for key, (written, _) in self.entries.items():
+            if key not in keys:
+                expected = f"{suggestion(key, keys)}; expected {', '.join(keys)}"
+                raise self.error(written, f"is not a known key{expected}")
+
+    def value(self, key: str, expected: str) -> Any:
+        if key not in self:
+            raise self.error(key, f"is missing; expected {expected}")
+        return self.entries[key][1]
+
+    def word(self, key: str, known: Collection[str]) -> str:
+        expected = " or ".join(f'"{word}"' for word in known)
+        value = self.value(key, expected)
+        word = str(value).strip().lower()
+        if word not in known:
+            raise self.error(key, f"is {value!r}; expected {expected}")
+        return word
+
+    def number(self, key: str, dimension: Dimension | None, above: float = -math.inf) -> float:
+        """A quantity in atomic units, or a plain number if it has no dimension."""
+        expected = f"a number and a unit ({dimension.examples})" if dimension else "a plain number"
+        value = self.value(key, expected)
+        try:
+            number, unit = (dimension.read(value), "") if dimension else split(value)
+        except QctError as error:
+            raise self.error(key, f"is wrong: {error}") from None
+        if unit:
+            raise self.error(key, f"is {value!r}; expected {expected}")
+        if not (math.isfinite(number) and number > above):
+            bound = f" above {above:g}" if math.isfinite(above) else ""
+            raise self.error(key, f"is {value!r}; expected a finite number{bound}")
+        return number
+
+    def table(self, key: str, expected: str) -> "Table":
+        value = self.value(key, expected)
+        if not isinstance(value, dict) or not value:
+            raise self.error(key, f"is {value!r}; expected {expected}")
+        return Table.of(self.path, f"{self.prefix}{self.entries[key][0]}.", value)
+
+    def pair_tables(self, key: str) -> list[tuple[tuple[Atom, Atom], "Table"]]:
+        """The tables [key.F-H], [key.H-H] and so on, each with its two atoms."""
+        outer = self.table(key, f"tables such as [{key}.H-H]")
+        found = []
+        for name, (written, _) in outer.entries.items():
+            first, dash, second = written.partition("-")
+            try:
+                atoms = (atom(first), atom(second)) if dash else parse_diatom(written)
+            except QctError as error:
+                raise outer.error(written, f"does not name two atoms: {error}") from None
+            found.append((atoms, outer.table(name, "a table of parameters")))
+        return found

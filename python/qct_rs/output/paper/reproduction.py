@@ -1,0 +1,225 @@
+"""Computing the paper's figures and tables."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from qct_rs import defaults
+from qct_rs.files import make_folder, write_atomically
+from qct_rs.inputs.keywords import Keyword, PathLike, arguments, public
+from qct_rs.output.canvas import save
+from qct_rs.output.paper import figures
+from qct_rs.qct.api.new import run
+from qct_rs.qct.run import Run
+from qct_rs.statistical.api import encounters, pst
+from qct_rs.statistical.listing import states_of
+from qct_rs.statistical.model import Encounter, Model
+from qct_rs.statistical.phase_space import Factors, classical_boundary, quantum_boundary
+from qct_rs.system.factors import state_factors
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from matplotlib.figure import Figure
+
+
+class Case(NamedTuple):
+    """A case of the paper, with the totals in Å² that it prints in its section IV."""
+
+    reaction: str
+    ec_mev: float
+    paper_standard: float
+    paper_modified: float
+    exact_quantum: float
+
+
+CASES = (
+    Case("D⁺ + H₂", 100.0, 28.2, 35.2, 33.7),
+    Case("D⁺ + H₂", 190.0, 22.8, 20.2, 27.6),
+    Case("H⁺ + D₂", 102.0, 15.5, 15.4, 23.6),
+)
+_TOTAL_J = 3
+# The paper draws its states for a made-up process. This weak attraction brings the capture limit
+# into the picture, as there.
+_ILLUSTRATION_C6 = 1.0
+
+_ALL_OFF: dict[str, Any] = {"parity": False, "edge": False, "shift": "none"}
+_FACTOR_CHOICES: dict[str, dict[str, Any]] = {
+    "none": _ALL_OFF,
+    "parity alone": _ALL_OFF | {"parity": True},
+    "edge alone": _ALL_OFF | {"edge": True},
+    "shift alone": _ALL_OFF | {"shift": "capture"},
+    "all but parity": {"parity": False},
+    "all but edge": {"edge": False},
+    "all but shift": {"shift": "none"},
+    "all three": {},
+}
+
+
+def _labelled(case: Case, table: pl.DataFrame) -> pl.DataFrame:
+    return table.select(
+        pl.lit(case.reaction).alias("reaction"), pl.lit(case.ec_mev).alias("ec_mev"), pl.all()
+    )
+
+
+def _totals(case: Case, result: Run) -> pl.DataFrame:
+    def ours(method: str, shift: str | None = None) -> tuple[float, float]:
+        return result.totals(method, shift).select("sigma_A2", "sigma_err_A2").row(0)
+
+    counted = pst(case.reaction, case.ec_mev, method="qpst", observable="totals")["sigma_A2"][0]
+    rows = [
+        ("standard", *ours("standard"), case.paper_standard, case.exact_quantum),
+        (
+            "modified, sampled",
+            *ours("modified", "sampled"),
+            case.paper_modified,
+            case.exact_quantum,
+        ),
+        ("modified, capture", *ours("modified", "capture"), None, case.exact_quantum),
+        ("qpst", counted, 0.0, None, case.exact_quantum),
+    ]
+    columns = ["method", "sigma_A2", "sigma_err_A2", "paper_A2", "exact_quantum_A2"]
+    return _labelled(case, pl.DataFrame(rows, columns, orient="row"))
+
+
+def _factors(case: Case, result: Run) -> pl.DataFrame:
+    rows = []
+    for name, options in _FACTOR_CHOICES.items():
+        total = result.totals("modified", **options).select("sigma_A2", "sigma_err_A2").row(0)
+        ground = result.cross_sections("modified", **options).filter(v=0, j=0)
+        rows.append((name, *total, ground["population"].sum(), ground["population_err"].sum()))
+    columns = ["factors", "sigma_A2", "sigma_err_A2", "p0", "p0_err"]
+    return _labelled(case, pl.DataFrame(rows, columns, orient="row"))
+
+
+def _encounter(case: Case, **options: float) -> Encounter:
+    return encounters(Model(case.reaction, options), [case.ec_mev], 0, 0)[0]
+
+
+def _boundary(encounter: Encounter) -> pl.DataFrame:
+    j, product = np.arange(4001) / 500, encounter.model.products[0]
+    limits = {
+        "l_classical": classical_boundary(encounter, product, 0, j),
+        "l_quantum": quantum_boundary(encounter, product, 0, j),
+    }
+    table = pl.DataFrame({"j": j} | limits).filter(pl.col("l_classical") >= 0)
+    return table.with_columns(pl.when(pl.col("l_quantum") >= 0).then("l_quantum"))
+
+
+def _statistical_figures(write: "_Writer") -> None:
+    made_up = _encounter(CASES[0], c6=_ILLUSTRATION_C6)
+    limit = _boundary(made_up).select("j", "l_quantum").drop_nulls()
+    limit = pl.concat([limit, limit.tail(1).with_columns(l_quantum=0.0)])
+    states = (
+        states_of(made_up, _TOTAL_J, _TOTAL_J)
+        .filter(arrangement="AB", v=0)
+        .select("j", "l", "allowed", "rule")
+    )
+    write.figure("fig2_checkerboard", states, figures.checkerboard(states, limit, _TOTAL_J))
+    write.table("fig2_capture_limit", limit)
+
+    allowed, total_j = states.filter("allowed").select("j", "l"), np.array(_TOTAL_J)
+    edge = state_factors(
+        total_j, total_j, allowed["j"].to_numpy(), allowed["l"].to_numpy(), True, True
+    )
+    allowed = allowed.with_columns(edge_factor=edge)
+    write.figure(
+        "fig4_gaussians", allowed, figures.gaussians(allowed, limit, _TOTAL_J, Factors.epsilon)
+    )
+
+    case = CASES[2]
+    boundary = _boundary(_encounter(case))
+    between = pl.DataFrame(
+        [
+            (int(j), l)
+            for j, classical, quantum in boundary.filter(pl.col("j") % 1 == 0).iter_rows()
+            for l in range(0 if quantum is None else int(quantum) + 1, int(classical) + 1)
+        ],
+        ["j", "l"],
+        orient="row",
+    )
+    write.figure(
+        "fig3_boundaries",
+        boundary,
+        figures.boundaries(boundary, between, f"{case.reaction}, {case.ec_mev:g} meV"),
+    )
+    write.table("fig3_states_between", between)
+
+    case = CASES[0]
+    both = pst(case.reaction, case.ec_mev, method="qpst,modified-cpst")
+    write.figure(
+        "fig5_qpst_modified_cpst",
+        both,
+        figures.convergence(both, f"{case.reaction}, {case.ec_mev:g} meV"),
+    )
+
+
+class _Writer:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def table(self, name: str, table: pl.DataFrame) -> None:
+        write_atomically(self.folder / f"{name}.csv", table.write_csv().encode())
+
+    def figure(self, name: str, table: pl.DataFrame, figure: "Figure") -> None:
+        self.table(name, table)
+        save(figure, self.folder / f"{name}.png")
+
+
+@public(
+    out="The folder for the figures and their numbers.",
+    trajectories=Keyword("For each of the three cases.", f"{defaults.TRAJECTORIES:,}"),
+)
+def reproduce(
+    out: PathLike,
+    *,
+    trajectories: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    instruction_set: str | None = None,
+    client: "Client | None" = None,
+    progress: bool = False,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Writes the paper's six figures into `out`, each with its numbers as CSV.
+
+    The surface is this project's h3+, not the paper's, and QPST stands in for the exact quantum
+    distributions.
+
+    Returns
+    -------
+    tuple of polars.DataFrame
+        The totals in Å² beside the paper's, and the effect of each factor.
+
+    Raises
+    ------
+    QctError
+        If an argument is invalid, or the folder cannot be written.
+    """
+    resources = arguments(locals(), "out", "trajectories", "seed")
+    write = _Writer(Path(out))
+    make_folder(write.folder)
+    runs: dict[Case, Run] = {}
+    for case in CASES:
+        runs[case] = run(
+            case.reaction, case.ec_mev, trajectories=trajectories, seed=seed, **resources
+        )
+        seed = runs[case].seed
+
+    for name, method in (("fig1_standard_qct", "standard"), ("fig6_modified_qct", "modified")):
+        table = pl.concat(
+            _labelled(case, part)
+            for case, result in runs.items()
+            for part in (
+                pst(case.reaction, case.ec_mev, method="qpst"),
+                result.cross_sections(method),
+            )
+        )
+        write.figure(name, table, figures.distributions(table))
+    _statistical_figures(write)
+    totals, factors = (
+        pl.concat(build(*it) for it in runs.items()) for build in (_totals, _factors)
+    )
+    write.table("totals", totals)
+    write.table("factors", factors)
+    return totals, factors

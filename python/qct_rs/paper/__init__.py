@@ -1,1 +1,0 @@
-"""The figures and totals of Bonnet, Larrégaray, Halvick and Rayez, computed anew."""

@@ -1,0 +1,179 @@
+"""The calls that start runs."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from qct_rs import defaults
+from qct_rs.errors import QctError
+from qct_rs.inputs.keywords import Names, PathLike, Quantity, arguments, public
+from qct_rs.inputs.units import Series, is_series
+from qct_rs.qct.drive.requests import check_observable
+from qct_rs.qct.drive.starting import start
+from qct_rs.qct.run import Run
+from qct_rs.series import by_energy
+from qct_rs.surfaces.opening import SurfaceLike
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@public()
+def simulate(
+    reaction: str,
+    ec: Series,
+    *,
+    observable: str = defaults.OBSERVABLE,
+    v: int = 0,
+    j: int = 0,
+    surface: SurfaceLike = defaults.SURFACE,
+    trajectories: int | None = None,
+    target_error: float | str | None = None,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    jmax: int | None = None,
+    step: Quantity | None = None,
+    start_distance: Quantity | None = None,
+    time_limit: Quantity | None = None,
+    precision: str | None = None,
+    inelastic: bool = False,
+    direct: bool = False,
+    chunk_size: int | None = None,
+    method: Names | None = None,
+    shift: str | None = None,
+    epsilon: float | None = None,
+    parity: bool | None = None,
+    edge: bool | None = None,
+    angular_bins: str | None = None,
+    threads: int | None = None,
+    instruction_set: str | None = None,
+    client: "Client | None" = None,
+    progress: bool = False,
+) -> pl.DataFrame:
+    """Runs quasi-classical trajectories, and returns cross sections with their errors.
+
+    Returns
+    -------
+    polars.DataFrame
+        σ(v′, j′) in Å² and populations for each method and product, or another observable.
+
+    Raises
+    ------
+    QctError
+        If an argument is invalid, the level is not bound, or the surface fails.
+
+    Examples
+    --------
+    >>> table = qct_rs.simulate("H+D2", ec=102, trajectories=2000, seed=1)
+    >>> table.columns[:6]
+    ['method', 'product', 'v', 'j', 'sigma_A2', 'sigma_err_A2']
+    """
+    options = arguments(locals())
+    check_observable(observable, options)
+    tables = [(it.ec_mev, it.observable(observable)) for it in start(reaction, ec, options)]
+    return by_energy(tables) if is_series(ec) else tables[0][1]
+
+
+@public(ec='The collision energy in meV, or text with a unit, such as "0.102 eV".')
+def run(
+    reaction: str,
+    ec: Quantity,
+    *,
+    v: int = 0,
+    j: int = 0,
+    surface: SurfaceLike = defaults.SURFACE,
+    trajectories: int | None = None,
+    target_error: float | str | None = None,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    jmax: int | None = None,
+    step: Quantity | None = None,
+    start_distance: Quantity | None = None,
+    time_limit: Quantity | None = None,
+    precision: str | None = None,
+    inelastic: bool = False,
+    direct: bool = False,
+    chunk_size: int | None = None,
+    method: Names | None = None,
+    shift: str | None = None,
+    epsilon: float | None = None,
+    parity: bool | None = None,
+    edge: bool | None = None,
+    angular_bins: str | None = None,
+    threads: int | None = None,
+    instruction_set: str | None = None,
+    client: "Client | None" = None,
+    progress: bool = False,
+) -> Run:
+    """Runs quasi-classical trajectories at one collision energy, and keeps them.
+
+    Returns
+    -------
+    Run
+        The trajectories, which can be binned in any way without running them again.
+
+    Raises
+    ------
+    QctError
+        If an argument is invalid, the level is not bound, or the surface fails.
+
+    Examples
+    --------
+    >>> qct_rs.run("H+D2", ec=102, trajectories=1000, seed=1)
+    <Run H+ + D2(v = 0, j = 0) at 102 meV on h3+: 1,000 trajectories>
+    """
+    options = arguments(locals())
+    if is_series(ec):
+        raise QctError("run takes one collision energy; scan and simulate take several")
+    return start(reaction, ec, options)[0]
+
+
+@public(ec='Collision energies in meV, as a list, "50,100" or "50:300:25". Text may name a unit.')
+def scan(
+    reaction: str,
+    ec: Series,
+    *,
+    v: int = 0,
+    j: int = 0,
+    surface: SurfaceLike = defaults.SURFACE,
+    trajectories: int | None = None,
+    target_error: float | str | None = None,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    jmax: int | None = None,
+    step: Quantity | None = None,
+    start_distance: Quantity | None = None,
+    time_limit: Quantity | None = None,
+    precision: str | None = None,
+    inelastic: bool = False,
+    direct: bool = False,
+    chunk_size: int | None = None,
+    method: Names | None = None,
+    shift: str | None = None,
+    epsilon: float | None = None,
+    parity: bool | None = None,
+    edge: bool | None = None,
+    angular_bins: str | None = None,
+    threads: int | None = None,
+    instruction_set: str | None = None,
+    client: "Client | None" = None,
+    progress: bool = False,
+) -> list[Run]:
+    """Runs trajectories at each collision energy, as `run` does at one. All use the same seed.
+
+    Returns
+    -------
+    list of Run
+        One for each energy, in the order given.
+
+    Raises
+    ------
+    QctError
+        If an argument is invalid, the level is not bound, or the surface fails.
+
+    Examples
+    --------
+    >>> [it.ec_mev for it in qct_rs.scan("D+H2", "0.3,0.4 eV", trajectories=1000, seed=1)]
+    [300.0, 400.0]
+    """
+    return start(reaction, ec, arguments(locals()))

@@ -1,0 +1,148 @@
+"""Filling runs with the trajectories that they lack."""
+
+import contextlib
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
+
+from qct_rs.errors import warn
+from qct_rs.progress import progress_bar
+from qct_rs.qct.analysis.binning import FinalStates, Weights
+from qct_rs.qct.analysis.estimator import Selection
+from qct_rs.qct.analysis.sweep import Analysis, Counter
+from qct_rs.qct.propagate.ensemble import Backlog, Ensemble
+from qct_rs.qct.propagate.threads import run_locally
+from qct_rs.qct.run import Run
+from qct_rs.qct.settings import Resources
+from qct_rs.qct.store.folder import Folder
+from qct_rs.qct.store.manifest import Manifest
+from qct_rs.qct.table import Chunk, cut_into_chunks, gaps, whole_chunks
+
+
+def _reactive(states: FinalStates, weights: Weights) -> Selection:
+    return Selection(states.reactive, 0 * states.v, 0 * states.v)
+
+
+class _TargetWatch:
+    """Tests the target after each chunk, in the chunks' order and not the order they finish in."""
+
+    def __init__(self, manifest: Manifest) -> None:
+        assert manifest.plan is not None
+        assert manifest.target is not None
+        self.target, self.size, self.cap = (
+            manifest.target,
+            manifest.plan.chunk_size,
+            manifest.trajectories,
+        )
+        plan, binning = manifest.plan, manifest.binning
+        self.counter = Counter(Analysis(manifest.settings, plan, binning, tuple, 0), [_reactive])
+        closed = not any(plan.product_channel(product).levels for product in plan.products)
+        self.exactly_zero = {"modified"} if closed and binning.shift != "none" else set()
+        self.tested = 0
+
+    def stop(self, chunks: list[Chunk]) -> int | None:
+        """The count at which the target is first met, if the chunks reach it."""
+        while self.tested < self.cap:
+            end = min(self.tested + self.size, self.cap)
+            parts = [chunk for chunk in chunks if self.tested <= chunk.span[0] < end]
+            if sum(map(len, parts)) < end - self.tested:
+                break
+            self.counter.add(next(whole_chunks(parts, self.size)))
+            self.tested = end
+            if end >= self.target.at_least and all(map(self._is_precise, self.counter.tallies)):
+                return end
+        return None
+
+    def _is_precise(self, method: str) -> bool:
+        total = self.counter.tallies[method][0].estimate()
+        precise = total.sigma_error <= self.target.relative_error * total.sigma
+        return method in self.exactly_zero or bool(precise.any())
+
+
+class GrowingRun:
+    """A planned run and the chunks that it has so far."""
+
+    def __init__(
+        self,
+        manifest: Manifest,
+        ensemble: Ensemble | None,
+        folder: Folder | None,
+        chunks: Sequence[Chunk] = (),
+    ) -> None:
+        """`ensemble` may be None if the chunks are complete."""
+        assert manifest.plan is not None
+        self.manifest, self.plan, self.ensemble, self.folder = (
+            manifest,
+            manifest.plan,
+            ensemble,
+            folder,
+        )
+        self.chunks = list(chunks)
+        self._watch = _TargetWatch(manifest) if manifest.target and not manifest.finished else None
+        self.done = False
+        self._review()
+
+    def backlog(self) -> Backlog:
+        assert self.ensemble is not None
+        missing = gaps(self.chunks, self.manifest.trajectories)
+        return Backlog(self.ensemble, cut_into_chunks(missing, self.plan.chunk_size))
+
+    def accept(self, chunk: Chunk) -> None:
+        folder = self.folder
+        self.chunks.append(folder.write_chunk(chunk, self.manifest.identity) if folder else chunk)
+        self._review()
+
+    def result(self) -> Run:
+        ensemble = self.ensemble
+        assert ensemble is not None
+        run = Run(self.manifest, self.chunks, lambda surface: ensemble)
+        run.check()
+        return run
+
+    def _review(self) -> None:
+        count = self.manifest.trajectories
+        stop = self._watch.stop(self.chunks) if self._watch else None
+        if stop is None and sum(map(len, self.chunks)) < count:
+            return
+        if self._watch and stop is None:
+            error = self._watch.target.relative_error
+            warn(
+                f"the target error of {100 * error:g}% was not reached within the cap of {count:,} "
+                "trajectories"
+            )
+        self.done, before = True, self.manifest
+        self.manifest = replace(before, trajectories=stop or count, finished=True)
+        self.chunks = [
+            chunk for chunk in self.chunks if chunk.span[1] <= self.manifest.trajectories
+        ]
+        if self.folder and self.manifest != before:
+            self.folder.write_manifest(self.manifest)
+            self.folder.remove_beyond(self.manifest.trajectories)
+
+
+def _propagated(
+    backlogs: Sequence[Backlog], resources: Resources, advance: Callable[[int], None]
+) -> Generator[tuple[int, Chunk], None, None]:
+    if resources.client is not None:
+        from qct_rs.qct.propagate.cluster import run_on_cluster
+
+        yield from run_on_cluster(backlogs, resources.client, resources.instruction_set, advance)
+        return
+    for number, backlog in enumerate(backlogs):
+        chunks = run_locally(backlog, resources.threads, resources.instruction_set, advance)
+        with contextlib.closing(chunks):
+            yield from ((number, chunk) for chunk in chunks)
+
+
+def complete(runs: Sequence[GrowingRun], resources: Resources) -> None:
+    """Propagates what the runs lack. On a cluster they share the workers."""
+    unfinished = [growing for growing in runs if not growing.done]
+    backlogs = [growing.backlog() for growing in unfinished]
+    total = sum(stop - start for backlog in backlogs for start, stop in backlog.spans)
+    with (
+        progress_bar(total, resources.progress and total > 0) as advance,
+        contextlib.closing(_propagated(backlogs, resources, advance)) as finished,
+    ):
+        for number, chunk in finished:
+            growing = unfinished[number]
+            growing.accept(chunk)
+            backlogs[number].stopped = growing.done and growing.manifest.target is not None

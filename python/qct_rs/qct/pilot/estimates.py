@@ -1,0 +1,91 @@
+"""The step, start distance and drift limits that a surface, masses and an energy call for."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from qct_rs.arrays import length
+from qct_rs.errors import warn
+from qct_rs.inputs.reaction import REACTANT
+from qct_rs.inputs.units import MEV
+from qct_rs.qct.settings import Settings
+from qct_rs.surfaces.base import perimetric
+from qct_rs.system.arrangements import System
+
+MEDIAN_DRIFT_MEV = 0.02
+P99_DRIFT_MEV = 0.5
+
+# ωh on the steepest wall that can be reached; the integrator is stable up to 0.72.
+_WALL_PHASE = 0.6
+# ωh for the fastest vibration, whose energy then reads true to about 2e-5.
+_VIBRATION_PHASE = 0.18
+# The interaction left at the start, as a share of the energy at hand. Rotational excitation
+# feels the long range more than reaction does.
+_RESIDUAL = 0.005
+_INELASTIC_RESIDUAL = 0.002
+# Start this much farther out than where ten times that is left, which is cheap and much safer
+# where the interaction dies exponentially.
+_CLEARANCE = 1.8
+
+
+def accuracy_scale(energy_mev: float) -> float:
+    """The drift limits hold as stated from 100 meV to 1 eV, and in proportion outside that."""
+    return max(min(energy_mev / 100, 1), energy_mev / 1000, 0.01)
+
+
+def rounded(value: float) -> float:
+    """To three digits, which every machine agrees on."""
+    return float(f"{value:.3g}")
+
+
+def first_step(system: System, total_energy: float, accuracy: float) -> float:
+    """A step from the stiffest motion that the energy allows. The pilot may shorten it."""
+    reach = [
+        np.geomspace(it.inner_turning_point(it.limit + 10 * MEV), 8, 14) for it in system.curves
+    ]
+    triangles = np.array(list(product(*reach)))
+    lowest = system.outside_walls(triangles[(perimetric(triangles) >= 0).all(axis=1)])
+    available = total_energy - min(
+        lowest.min(initial=np.inf), *(it.minimum for it in system.curves)
+    )
+    rates = []
+    for curve in system.curves:
+        rates.append(
+            curve.frequency(curve.inner_turning_point(curve.minimum + available)) / _WALL_PHASE
+        )
+        if curve.length:
+            rates.append(curve.frequency(curve.length) / _VIBRATION_PHASE)
+    # Such a step meets limits five times tighter than usual, and the method is of order four.
+    return rounded(min(5 * accuracy, 1) ** 0.25 / max(rates))
+
+
+def outer_turning_point(system: System, settings: Settings) -> float:
+    level = system.curves[REACTANT].core.level(settings.v, float(length(settings.j)))
+    assert level is not None
+    return level[2]
+
+
+def start_distance(
+    system: System, settings: Settings, total_energy: float, at_hand_mev: float
+) -> float:
+    """Where the interaction has become negligible in every arrangement that can be reached."""
+    share = _INELASTIC_RESIDUAL if settings.inelastic else _RESIDUAL
+    residual = share * min(at_hand_mev, 100) * MEV
+    separations, distance = system.separations, 0.0
+    for pair, curve in enumerate(system.curves):
+        if curve.length is None or curve.minimum > total_energy:
+            continue
+        felt = np.abs(system.interaction(pair)).max(axis=1)
+        weak, strong = (separations[felt > it].max(initial=0) for it in (residual, 10 * residual))
+        # A stretched bond reaches out further than one at rest.
+        stretched = curve.r[curve.values < total_energy].max(initial=curve.length)
+        stretch = min(stretched, 3 * curve.length) - curve.length
+        distance = max(distance, weak, _CLEARANCE * strong, weak + stretch - curve.length)
+    distance = max(distance, 2 * outer_turning_point(system, settings))
+    if distance >= separations[-1]:
+        warn(
+            f"the surface {system.surface.name} is still felt at {separations[-1]:.0f} bohr, the "
+            "farthest that trajectories can start on it"
+        )
+    return float(math.ceil(min(distance, separations[-1])))

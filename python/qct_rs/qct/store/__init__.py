@@ -1,0 +1,4 @@
+"""Saved runs. `docs/format.md` describes the files.
+
+Takes a `Manifest` and `Chunk`s, and hands them back from a folder, validated.
+"""

@@ -1,0 +1,142 @@
+"""What phase space theory needs of a reaction: levels and a capture rule for each channel."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qct_rs import defaults
+from qct_rs.arrays import Flags, Integers
+from qct_rs.errors import QctError
+from qct_rs.inputs.checks import within
+from qct_rs.inputs.reaction import REACTANT, parse_reaction
+from qct_rs.inputs.units import ANGSTROM
+from qct_rs.statistical.model_file import ModelFile
+from qct_rs.system.arrangements import System, checked_state
+from qct_rs.system.capture import Capture, PowerLaw, quantum_limit
+from qct_rs.system.levels import Levels, Spectrum
+
+# Levels a little above the total energy let the open ones be interpolated in j.
+_HEADROOM = 0.5
+
+
+MODEL_KEYWORDS = ("surface", "model", "c4", "c6", "close_ac")
+"""Where levels and capture come from."""
+
+
+@dataclass
+class Channel:
+    pair: int
+    diatom: str
+    spectrum: Spectrum
+    capture: Capture
+    _known: tuple[float, Levels] | None = None
+
+    def levels(self, total: float) -> Levels:
+        """The open levels at this total energy, and some above it."""
+        ceiling = total + _HEADROOM * max(total - self.spectrum.minimum, 0)
+        if self._known is None or self._known[0] < ceiling:
+            self._known = ceiling, self.spectrum.levels(ceiling)
+        return self._known[1][self._known[1].energy < ceiling]
+
+
+class Model:
+    def __init__(self, reaction: str, options: Mapping[str, Any]) -> None:
+        given = [
+            (power, within(f"c{power}", options[f"c{power}"], 1e-6, 1e9, "au"))
+            for power in (4, 6)
+            if options.get(f"c{power}") is not None
+        ]
+        if len(given) > 1:
+            raise QctError("give c4 or c6, not both")
+        self.system, self.reaction = None, parse_reaction(reaction)
+        if options.get("model") is None:
+            self.system = System.open(reaction, options.get("surface") or defaults.SURFACE)
+            self.reaction, self.name = self.system.reaction, self.system.surface.name
+        elif options.get("surface") is not None:
+            raise QctError("give a model or a surface, not both")
+        else:
+            self._file, self.name = ModelFile(Path(options["model"])), Path(options["model"]).name
+        # With a homonuclear reactant, the one product counts once.
+        pairs = (
+            (REACTANT, 0)
+            if self.reaction.homonuclear or options.get("close_ac")
+            else (REACTANT, 0, 2)
+        )
+        found = (self._channel(pair, given[0] if given else None) for pair in pairs)
+        self.channels = [channel for channel in found if channel is not None]
+        """The reactant, then the products."""
+
+    def _channel(self, pair: int, long_range: tuple[int, float] | None) -> Channel | None:
+        reaction, mass, name = (
+            self.reaction,
+            self.reaction.orbit_mass(pair),
+            self.reaction.diatom(pair),
+        )
+        if self.system is None:
+            law = PowerLaw(mass, *long_range or self._file.long_range(reaction, pair))
+            return Channel(pair, name, self._file.rotor(reaction, pair), law)
+        curve = self.system.curves[pair]
+        if curve.length is None:
+            return None
+        capture = PowerLaw(mass, *long_range) if long_range else self.system.capture(pair)
+        if capture is None:
+            raise QctError(
+                f"the surface {self.name} captures nothing in the {name} channel: its averaged "
+                "potential has a barrier or no well; give --c4, --c6 or --model"
+            )
+        return Channel(pair, name, curve, capture)
+
+    @property
+    def products(self) -> list[Channel]:
+        """One channel for each distinct product."""
+        return list({it.diatom: it for it in self.channels if it.pair != REACTANT}.values())
+
+    def initial_level(self, v: int, j: int) -> float:
+        v, j = checked_state(v, j)
+        if self.system is not None:
+            return self.system.initial_level(v, j)
+        return self._file.rotor(self.reaction, REACTANT).level(v, j)
+
+
+@dataclass(frozen=True)
+class Encounter:
+    """A model at one collision energy, from one reactant level."""
+
+    model: Model
+    v: int
+    j: int
+    initial: float
+    collision_energy: float
+
+    @property
+    def total(self) -> float:
+        return self.initial + self.collision_energy
+
+    @property
+    def area(self) -> float:
+        """π/k²(2j₁ + 1) in Å², the factor of Σ (2J + 1) P in a cross section."""
+        wavenumber_squared = 2 * self.model.reaction.orbit_mass(REACTANT) * self.collision_energy
+        return float(np.pi / wavenumber_squared / (2 * self.j + 1) / ANGSTROM**2)
+
+    @cached_property
+    def entrance(self) -> tuple[int, int]:
+        """j₁, and the highest l₁ that is captured."""
+        return self.j, int(quantum_limit(self.model.channels[0].capture, self.collision_energy))
+
+    def keeps_spin(self, channel: Channel, j: Integers) -> Flags:
+        """A homonuclear reactant keeps the parity of its j."""
+        restricted = channel.pair == REACTANT and self.model.reaction.homonuclear
+        return np.asarray((j - self.j) % (2 if restricted else 1) == 0)
+
+    def highest_l(self, channel: Channel, levels: Levels) -> Integers:
+        """The capture limit of each level, and −1 for a closed one."""
+        translation = self.total - levels.energy
+        if channel.pair == REACTANT:
+            translation[(levels.v == self.v) & (levels.j == self.j)] = self.collision_energy
+        return np.where(
+            translation > 0, quantum_limit(channel.capture, np.maximum(translation, 0)), -1
+        )

@@ -1,1 +1,0 @@
-"""Saved runs. `docs/format.md` describes the files."""

@@ -1,0 +1,102 @@
+"""A reaction on a surface: its three arrangements, far apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qct_rs.arrays import Floats, length
+from qct_rs.errors import QctError, warn
+from qct_rs.inputs.checks import whole
+from qct_rs.inputs.reaction import PAIRS, REACTANT, Reaction, parse_reaction
+from qct_rs.inputs.units import EV
+from qct_rs.surfaces.base import Surface
+from qct_rs.surfaces.h3plus import H3Plus
+from qct_rs.surfaces.opening import SurfaceLike
+from qct_rs.surfaces.opening import surface as open_surface
+from qct_rs.system.capture import Averaged
+from qct_rs.system.curves import Curve
+
+MAX_QUANTUM_NUMBER = 2000
+_ANGLES = 20
+_SEPARATIONS = 500
+_MAX_SEPARATION = 1000.0
+
+
+def checked_state(v: object, j: object) -> tuple[int, int]:
+    return whole("v", v, 0, MAX_QUANTUM_NUMBER), whole("j", j, 0, MAX_QUANTUM_NUMBER)
+
+
+class System:
+    def __init__(self, reaction: Reaction, surface: Surface) -> None:
+        """`surface` must already have the reaction's order of atoms."""
+        self.reaction, self.surface = reaction, surface
+        self.curves = [Curve(surface, pair, reaction.bond_mass(pair)) for pair in range(3)]
+        farthest = min(0.9 * surface.far, _MAX_SEPARATION)
+        self.separations = np.geomspace(0.5, farthest, _SEPARATIONS)
+        self._interactions: dict[int, Floats] = {}
+        self._captures: dict[int, Averaged | None] = {}
+
+    @classmethod
+    def open(cls, reaction: str, surface: SurfaceLike) -> "System":
+        parsed, opened = parse_reaction(reaction), open_surface(surface)
+        ordered = opened.for_reaction(parsed)
+        return cls(
+            replace(parsed, charges=("+", "")) if isinstance(opened, H3Plus) else parsed, ordered
+        )
+
+    def initial_level(self, v: int, j: int) -> float:
+        """The reactant's quantum energy. Raises unless the level is bound, classically too."""
+        curve = self.curves[REACTANT]
+        energy = curve.level(v, j)
+        if energy is None or curve.core.level(v, float(length(j))) is None:
+            raise QctError(
+                f"{self.reaction.diatom(REACTANT)}(v = {v}, j = {j}) is not bound on the surface "
+                f"{self.surface.name}"
+            )
+        return energy
+
+    def check_validity(self, total_energy: float) -> None:
+        limit = self.surface.valid_below
+        if limit is not None and total_energy > limit:
+            warn(
+                f"the total energy is above the charge-transfer seam of {self.surface.name} at "
+                f"{limit / EV:.1f} eV, where one adiabatic surface no longer holds"
+            )
+
+    def jacobi_distances(self, pair: int, r: Floats | float, big_r: Floats, cos: Floats) -> Floats:
+        """AB, BC and AC from an arrangement's bond length, separation and angle."""
+        first, second = self.reaction.pair(pair)
+        arms = np.array([second.mass, -first.mass]) / (first.mass + second.mass)
+        third = 3 - sum(PAIRS[pair])
+        distances = np.empty((*np.broadcast(r, big_r, cos).shape, 3))
+        distances[..., pair] = r
+        for atom, arm in zip(PAIRS[pair], arms, strict=True):
+            other = [set(it) for it in PAIRS].index({atom, third})
+            distances[..., other] = np.sqrt(big_r**2 + (arm * r) ** 2 - 2 * big_r * arm * r * cos)
+        return distances
+
+    def outside_walls(self, distances: Floats) -> Floats:
+        """The surface's energies, and infinity where two atoms are too close to trust it."""
+        outside = (distances >= [curve.first for curve in self.curves]).all(axis=-1)
+        energies = np.full(outside.shape, np.inf)
+        energies[outside] = self.surface.values(distances[outside])
+        return energies
+
+    def interaction(self, pair: int) -> Floats:
+        """V − V(∞) at each of `separations` and Gauss–Legendre angle, with the bond at rest."""
+        if pair not in self._interactions:
+            curve = self.curves[pair]
+            assert curve.length is not None
+            cos = np.polynomial.legendre.leggauss(_ANGLES)[0]
+            distances = self.jacobi_distances(pair, curve.length, self.separations[:, None], cos)
+            self._interactions[pair] = self.outside_walls(distances) - curve.minimum
+        return self._interactions[pair]
+
+    def capture(self, pair: int) -> Averaged | None:
+        """Capture by the surface's V₀, or None where that captures nothing."""
+        if pair not in self._captures:
+            average = self.interaction(pair) @ np.polynomial.legendre.leggauss(_ANGLES)[1] / 2
+            self._captures[pair] = Averaged.find(
+                self.reaction.orbit_mass(pair), self.separations, average
+            )
+        return self._captures[pair]
