@@ -1,6 +1,7 @@
 import contextlib
 import io
 import math
+import re
 import shutil
 import subprocess
 import sys
@@ -31,6 +32,11 @@ MASS = {"H": 1.00782503190, "D": 2.01410177784, "T": 3.01604928132, "F": 18.9984
 needs_fortran = pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
 
 
+def without_progress(stderr):
+    """Whether a stage lasts long enough to be logged depends on the machine."""
+    return re.sub(r"(?m)^\[\d+ (s|min)\] .*\n", "", stderr)
+
+
 def cli(*arguments):
     """The command, in this process. Any exception but an exit fails the test."""
     out, err, handlers = io.StringIO(), io.StringIO(), list(log.handlers)
@@ -46,9 +52,8 @@ def cli(*arguments):
     code, message = ended.value.code, ""
     if isinstance(code, str):
         code, message = 1, code
-    return subprocess.CompletedProcess(
-        arguments, code or 0, out.getvalue(), err.getvalue() + message
-    )
+    stderr = without_progress(err.getvalue()) + message
+    return subprocess.CompletedProcess(arguments, code or 0, out.getvalue(), stderr)
 
 
 def output(*arguments):

@@ -1,43 +1,143 @@
-"""Progress on standard error: a bar on a terminal, and an occasional line in a log."""
+"""The stage that a computation is in, on standard error: a bar on a terminal, lines in a log.
+
+Code at any depth names its work with `stage`. That shows only inside `showing`.
+"""
 
 import contextlib
+import contextvars
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any
 
+Advance = Callable[[int], None]
+"""Called, from any thread, with each further count of what is done."""
+
+# Work that is over at once leaves no line in a log.
+_SILENT_SECONDS = 0.5
 _LINE_SECONDS = 30
+_TICK_SECONDS = 0.1
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+@dataclass
+class _Stage:
+    name: str
+    total: int | None
+    done: int = 0
+    began: float = field(default_factory=time.monotonic)
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def advance(self, count: int) -> None:
+        with self.lock:
+            self.done += count
+
+    @property
+    def state(self) -> str:
+        if self.total is None:
+            return f"{self.done:,}" if self.done else ""
+        spent, state = time.monotonic() - self.began, f"{self.done:,} of {self.total:,}"
+        if 0 < self.done < self.total:
+            state += f", {_duration(spent * (self.total - self.done) / self.done)} left"
+        return state
+
+
+class _Display:
+    """Shows the stages under way, the outermost first."""
+
+    def __init__(self) -> None:
+        self._stages: list[_Stage] = []
+        self._named: set[str] = set()
+        self._began = self._last_line = 0.0
+
+    @contextlib.contextmanager
+    def entered(self, new: _Stage) -> Iterator[None]:
+        self._began = self._began or new.began
+        with contextlib.ExitStack() as stack:
+            self._stages = [*self._stages, new]
+            stack.callback(self._leave, new)
+            if len(self._stages) == 1:
+                stack.enter_context(self._bars() if sys.stderr.isatty() else self._lines())
+            yield
+
+    def _leave(self, old: _Stage) -> None:
+        self._stages = [it for it in self._stages if it is not old]
+
+    def _bars(self) -> AbstractContextManager[Any]:
+        from rich import console, live, progress_bar, table, text
+
+        def rows() -> table.Table:
+            grid = table.Table.grid(padding=(0, 2))
+            for it in self._stages:
+                grid.add_row(
+                    text.Text(it.name),
+                    progress_bar.ProgressBar(it.total, it.done, width=20),
+                    _duration(time.monotonic() - it.began),
+                    it.state,
+                )
+            return grid
+
+        return live.Live(
+            console=console.Console(stderr=True),
+            get_renderable=rows,
+            transient=True,
+            redirect_stdout=False,
+        )
+
+    @contextlib.contextmanager
+    def _lines(self) -> Iterator[None]:
+        over = threading.Event()
+
+        def watch() -> None:
+            # A log that cannot be written must not end the run.
+            with contextlib.suppress(OSError, ValueError):
+                while not over.wait(_TICK_SECONDS):
+                    self._line_if_due()
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            over.set()
+            watcher.join()
+
+    def _line_if_due(self) -> None:
+        """A stage gets a line when it is first seen, and then one now and then."""
+        now, stages = time.monotonic(), self._stages
+        names = {it.name for it in stages}
+        due = names - self._named or now - self._last_line > _LINE_SECONDS
+        if due and now - self._began > _SILENT_SECONDS:
+            self._named, self._last_line = self._named | names, now
+            line = "; ".join(f"{it.name}: {it.state}" if it.state else it.name for it in stages)
+            sys.stderr.write(f"[{_duration(now - self._began)}] {line}\n")
+            sys.stderr.flush()
+
+
+_DISPLAY = contextvars.ContextVar[_Display | None]("progress", default=None)
 
 
 @contextlib.contextmanager
-def progress_bar(total: int, enabled: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each further count of finished trajectories."""
-    if not enabled:
-        yield lambda count: None
-    elif sys.stderr.isatty():
-        from rich import console, progress
+def showing(enabled: bool = True) -> Iterator[None]:
+    """Shows the stages inside it. It never hides what an enclosing call has asked for."""
+    token = _DISPLAY.set(_DISPLAY.get() or (_Display() if enabled and sys.stderr else None))
+    try:
+        yield
+    finally:
+        _DISPLAY.reset(token)
 
-        columns = (
-            "trajectories",
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeRemainingColumn(),
-            "left",
-        )
-        screen = console.Console(stderr=True)
-        with progress.Progress(
-            *columns, console=screen, transient=True, refresh_per_second=4
-        ) as bar:
-            task = bar.add_task("", total=total)
-            yield lambda count: bar.advance(task, count)
-    else:
-        started = last = time.monotonic()
-        done = 0
 
-        def advance(count: int) -> None:
-            nonlocal done, last
-            done, now = done + count, time.monotonic()
-            if done and now - last > _LINE_SECONDS:
-                left, last = (now - started) * (total - done) / done, now
-                print(f"{done:,} of {total:,} trajectories, {left:.0f} s left", file=sys.stderr)
-
-        yield advance
+@contextlib.contextmanager
+def stage(name: str, total: int | None = None) -> Iterator[Advance]:
+    """Names the work inside it. With the `total` to be done, the time left is estimated too."""
+    current, display = _Stage(name, total), _DISPLAY.get()
+    with display.entered(current) if display else contextlib.nullcontext():
+        yield current.advance

@@ -13,6 +13,7 @@ import typer
 
 from qct_rs.cli import rate, statistical, surface, trajectories
 from qct_rs.errors import QctError, log
+from qct_rs.progress import showing
 from qct_rs.version import __version__
 
 app = typer.Typer(
@@ -53,6 +54,12 @@ def _before(
     pass
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar swaps the stream to keep lines above itself.
+        print(record.getMessage(), file=sys.stderr)
+
+
 def main() -> None:
     shown: set[str] = set()
 
@@ -62,12 +69,13 @@ def main() -> None:
             print(f"warning: {message}", file=sys.stderr)
 
     warnings.showwarning = show_once
-    log.addHandler(logging.StreamHandler())
+    log.addHandler(_Notes())
     log.setLevel(log.level or logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app()
+        with showing():
+            app()
     except QctError as error:
         sys.exit(f"error: {error}")
     except OSError as error:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from qct_rs import defaults
 from qct_rs.inputs.checks import known_options
+from qct_rs.progress import showing
 
 PathLike = str | os.PathLike[str]
 Quantity = float | str
@@ -79,7 +80,7 @@ GLOSSARY = {
     "threads": Keyword("How many cores to use.", "all"),
     "instruction_set": Keyword("avx512, avx2, neon or scalar.", "the fastest"),
     "client": Keyword("A `distributed.Client` whose workers run the trajectories.", "none"),
-    "progress": Keyword("Show progress on standard error."),
+    "progress": Keyword("Show the stage and its progress on standard error."),
     "model": Keyword(
         "A TOML file of rigid-rotor harmonic channels, in place of a surface.", "none"
     ),
@@ -108,7 +109,8 @@ def public(**own: str | Keyword) -> Callable[[Callable[_P, _R]], Callable[_P, _R
         @functools.wraps(function)
         def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
             known_options(keywords, parameters)
-            return function(*arguments, **keywords)
+            with showing(bool(keywords.get("progress"))):
+                return function(*arguments, **keywords)
 
         lines = [_describe(it, known[name]) for name, it in parameters.items() if name != "self"]
         section = f"Parameters\n----------\n{''.join(lines)}\n" * bool(lines)

@@ -142,7 +142,6 @@ class Resources:
     threads: int
     instruction_set: str | None
     client: "Client | None"
-    progress: bool
 
     @classmethod
     def checked(cls, options: Mapping[str, Any]) -> "Resources":
@@ -159,7 +158,6 @@ class Resources:
             whole("threads", given.get("threads", cores or 1), 1, MAX_THREADS),
             instruction_set,
             given.get("client"),
-            bool(given.get("progress")),
         )
 
 

@@ -18,6 +18,7 @@ from qct_rs.errors import QctError, log, warn
 from qct_rs.files import make_folder, write_atomically
 from qct_rs.inputs.reaction import Reaction
 from qct_rs.inputs.units import EV
+from qct_rs.progress import stage
 from qct_rs.surfaces.base import Surface, from_perimetric
 from qct_rs.surfaces.foreign import probes
 
@@ -111,8 +112,14 @@ def _coefficients(original: Surface, grid: Grid, threads: int) -> NDArray[np.flo
     mapped = nodes / grid.cells * EXTENT / (EXTENT + SCALE)
     u = SCALE * mapped / (1 - mapped)
     # This pool, unlike an executor, does not make Ctrl-C wait for the calls under way.
-    with ThreadPool(min(threads, _MAX_THREADS)) as pool:
-        values = np.stack(list(pool.imap(lambda first: _plane(original, grid, first, u), u)))
+    with (
+        stage(f"tabulating {original.name}", len(u) ** 3) as advance,
+        ThreadPool(min(threads, _MAX_THREADS)) as pool,
+    ):
+        values = np.empty((len(u),) * 3)
+        for at, plane in enumerate(pool.imap(lambda first: _plane(original, grid, first, u), u)):
+            values[at] = plane
+            advance(plane.size)
 
     distance = np.abs(nodes[:, None] - np.arange(-1, grid.cells + 2))
     basis = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6

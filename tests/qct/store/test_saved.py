@@ -13,7 +13,19 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import qct_rs
-from helpers import EXAMPLES, LEPS, QUICK, ROOT, chunks, cli, output, refusal, started, wait_for
+from helpers import (
+    EXAMPLES,
+    LEPS,
+    QUICK,
+    ROOT,
+    chunks,
+    cli,
+    output,
+    refusal,
+    started,
+    wait_for,
+    without_progress,
+)
 from qct_rs import _core
 
 SMALL = (*QUICK, "--trajectories", 3000, "--chunk-size", 500)
@@ -86,7 +98,7 @@ def test_a_disk_that_takes_no_more(original):
     with started(*SMALL, "--out", "run", preexec_fn=no_room) as process:
         stderr = process.communicate()[1]
     assert process.returncode == 1
-    assert stderr.startswith("error: cannot write run/trajectories/")
+    assert without_progress(stderr).startswith("error: cannot write run/trajectories/")
     assert not list(Path("run").rglob(".writing*"))
     assert output("resume", "run", *CSV) == original[1]
 

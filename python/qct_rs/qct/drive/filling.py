@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 
 from qct_rs.errors import warn
-from qct_rs.progress import progress_bar
+from qct_rs.progress import stage
 from qct_rs.qct.analysis.binning import FinalStates, Weights
 from qct_rs.qct.analysis.estimator import Selection
 from qct_rs.qct.analysis.sweep import Analysis, Counter
@@ -138,8 +138,9 @@ def complete(runs: Sequence[GrowingRun], resources: Resources) -> None:
     unfinished = [growing for growing in runs if not growing.done]
     backlogs = [growing.backlog() for growing in unfinished]
     total = sum(stop - start for backlog in backlogs for start, stop in backlog.spans)
+    capped = any(growing.manifest.target for growing in unfinished)
     with (
-        progress_bar(total, resources.progress and total > 0) as advance,
+        stage("trajectories, at most" if capped else "trajectories", total) as advance,
         contextlib.closing(_propagated(backlogs, resources, advance)) as finished,
     ):
         for number, chunk in finished:

@@ -6,6 +6,7 @@ from qct_rs import defaults
 from qct_rs.errors import QctError, warn
 from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import MEV
+from qct_rs.progress import stage
 from qct_rs.qct.pilot import estimates
 from qct_rs.qct.pilot.reach import find_reach
 from qct_rs.qct.pilot.step import settle_step
@@ -34,6 +35,7 @@ class Planner:
         self.system, self.resources = system, resources
         self.tables = Tables(system, resources)
 
+    @stage("the pilot")
     def plan(self, settings: Settings, at_hand_mev: float | None = None) -> tuple[Plan, System]:
         """The plan, and the system that its trajectories run on.
 

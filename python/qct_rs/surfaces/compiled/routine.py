@@ -22,6 +22,7 @@ from qct_rs.arrays import Floats
 from qct_rs.errors import QctError
 from qct_rs.files import read_bytes
 from qct_rs.inputs.toml_file import decode
+from qct_rs.progress import stage
 from qct_rs.surfaces.compiled.compiler import SOURCE_SUFFIXES, build
 from qct_rs.surfaces.foreign import Routine
 
@@ -113,7 +114,8 @@ class CompiledRoutine(Routine):
         copy = folder / self.path.name
         if self.path.suffix.lower() in SOURCE_SUFFIXES:
             copy.write_text("\n".join(decode(self.content).splitlines()) + "\n", encoding="utf-8")
-            return build(copy, self.path.parent, folder)
+            with stage(f"compiling {self.path.name}"):
+                return build(copy, self.path.parent, folder)
         # In its own place, a library finds the libraries beside it.
         if self.path.is_file() and read_bytes(self.path) == self.content:
             return self.path
