@@ -1,6 +1,7 @@
-"""Writing files so that a crash leaves the old content or the new, never a part."""
+"""Writing files so that a crash or a power cut leaves the old content or the new, never a part."""
 
 import contextlib
+import errno
 import os
 import secrets
 from pathlib import Path
@@ -8,6 +9,26 @@ from pathlib import Path
 from qct_rs.errors import QctError
 
 TEMPORARY_PREFIX = ".writing-"
+# Windows cannot open a folder, and some file systems cannot sync one.
+_CANNOT_SYNC = (errno.EACCES, errno.EINVAL, errno.EBADF, errno.ENOSYS, errno.ENOTSUP)
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder, which a shell leaves undone in quotes and after `--out=`."""
+    return Path(os.path.expanduser(path))
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new name is on the disk only once the folder that lists it is."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
 
 
 def write_atomically(path: Path, content: bytes, scratch: Path | None = None) -> None:
@@ -19,6 +40,7 @@ def write_atomically(path: Path, content: bytes, scratch: Path | None = None) ->
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
+        _sync_folder(path.parent)
     except OSError as error:
         raise QctError(f"cannot write {path}: {error.strerror}") from None
     finally:
@@ -35,6 +57,9 @@ def read_bytes(path: Path) -> bytes:
 
 def make_folder(path: Path) -> None:
     try:
+        new = [it for it in (path, *path.parents) if not it.exists()]
         path.mkdir(parents=True, exist_ok=True)
+        for folder in new:
+            _sync_folder(folder.parent)
     except OSError as error:
         raise QctError(f"cannot create the folder {path}: {error.strerror}") from None

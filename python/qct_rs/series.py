@@ -20,3 +20,10 @@ def warn_of_closed_channel(product: str, threshold_mev: float, ec_mev: float, ef
         f"{product} is closed at {ec_mev:g} meV, below its threshold of {threshold_mev:.1f} meV: "
         f"{effect}"
     )
+
+
+def best_method_first(table: pl.DataFrame) -> pl.DataFrame:
+    """For people `balanced` leads, though programs get its rows last."""
+    if "method" not in table.columns:
+        return table
+    return table.sort(pl.col("method") != "balanced", maintain_order=True)

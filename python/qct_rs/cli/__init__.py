@@ -14,6 +14,7 @@ import typer
 from qct_rs.cli import rate, statistical, surface, trajectories
 from qct_rs.errors import QctError, log
 from qct_rs.progress import showing
+from qct_rs.text import FALLBACK
 from qct_rs.version import __version__
 
 app = typer.Typer(
@@ -71,8 +72,9 @@ def main() -> None:
     warnings.showwarning = show_once
     log.addHandler(_Notes())
     log.setLevel(log.level or logging.INFO)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=FALLBACK)
     try:
         with showing():
             app()

@@ -12,23 +12,6 @@ from qct_rs.qct.run import Run
 from qct_rs.series import by_energy
 
 
-def _facts(run: Run) -> dict[str, str]:
-    plan, found = run.plan, run.diagnostics
-    outcomes = ", ".join(f"{name} {count:,}" for name, count in found.outcomes.items())
-    facts = {
-        "trajectories": f"{len(run):,}{' (partial run)' * run.partial}, J from 0 to {plan.jmax}",
-        "outcomes": outcomes,
-        "energy drift": f"median {found.drift_median_mev:.2g} meV, 99th percentile "
-        f"{found.drift_p99_mev:.2g} meV; {found.rerun:,} run again at a shorter step",
-        "integration": f"step {plan.step_au:g} a.u., from {plan.start_distance_bohr:g} bohr",
-        "seed": str(run.seed),
-        "instruction set": "; ".join("{}, {} precision".format(*it) for it in run.backends),
-    }
-    if plan.table is not None:
-        facts["surface table"] = str(plan.table)
-    return facts
-
-
 def _for_people(run: Run, table: pl.DataFrame, observable: str, binning: Mapping[str, Any]) -> str:
     if observable in ("states", "inelastic"):
         table = run.mark_open(table)
@@ -38,7 +21,7 @@ def _for_people(run: Run, table: pl.DataFrame, observable: str, binning: Mapping
     broken = run.diagnostics.outcomes
     if observable != "dissociation" and broken["quasi_bound"] + broken["dissociated"]:
         parts.append(text_table(run.dissociation_cross_sections(**binning)))
-    parts.append("\n".join(f"{name:17}{value}" for name, value in _facts(run).items()))
+    parts.append("\n".join(f"{name:17}{value}" for name, value in run.facts.items()))
     return "\n\n".join(parts)
 
 

@@ -4,56 +4,80 @@ import math
 
 import polars as pl
 
-from qct_rs.output.plots import ERRORS
+from qct_rs.output.columns import binned, heading, partner, with_errors
+from qct_rs.series import best_method_first
+from qct_rs.text import printable, with_error
 
-_ERRORS = ERRORS | {"p0": "p0_err"}
-_HEADINGS = {
-    "sigma_A2": "σ (Å²)",
-    "dcs_A2_sr": "dσ/dΩ (Å²/sr)",
-    "k_cm3_s": "k (cm³/s)",
-    "temperature_K": "T (K)",
-    "ec_mev": "Ec (meV)",
-    "total_j": "J",
-    "p0": "P₀",
-    "effective_share": "carried by",
-    "paper_A2": "paper",
-    "exact_quantum_A2": "exact quantum",
-}
-
-
-def with_error(value: float, error: float) -> str:
-    """Rounded to two digits of the error, or to five digits if that is finer or absent."""
-    if value == 0 or not math.isfinite(value):
-        return f"{value:g}"
-    power = math.floor(math.log10(abs(value)))
-    last = max(math.floor(math.log10(error)) - 1, power - 4) if error > 0 else power - 4
-    exponent = 0 if -4 <= power < 5 else power
-    digits, scale = max(exponent - last, 0), 10.0**exponent
-    text = f"{value / scale:.{digits}f}"
-    if error > 0:
-        text += f" ± {max(error / scale, 10.0**-digits):.{digits}f}"
-        return f"({text})e{exponent}" if exponent else text
-    return f"{text}e{exponent}" if exponent else text
+_CLOSED = "Closed levels, which lie above the energy at hand"
+_PERCENTAGES = {"effective_share": "{:.1%} of the run", "worst_residual": "{:.1%}"}
 
 
 def _cell(name: str, value: object) -> str:
     if isinstance(value, bool):
-        return ("" if value else "closed") if name == "open" else ("yes" if value else "no")
+        return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.1%} of the run" if name == "effective_share" else f"{value + 0.0:.6g}"
+        return _PERCENTAGES.get(name, "{:.6g}").format(value + 0.0)
     return "" if value is None else str(value)
 
 
+def _estimate(value: float | None, error: float | None, upper: float | None = None) -> str:
+    if upper and not value:
+        # Rounded up, so that it is still a limit.
+        place = 10.0 ** (math.floor(math.log10(upper)) - 1)
+        return f"< {math.ceil(upper / place - 1e-9) * place:.2g}"
+    return "" if value is None else with_error(value, error or 0)
+
+
+def _columns(table: pl.DataFrame) -> dict[str, list[str]]:
+    """The cells of each quantity, with its error, limit or edges joined to it."""
+    joined: dict[str, tuple[str, list[str]]] = {}
+    used = {"open"}
+    for name in with_errors(table):
+        parts = [it for it in (partner(name, "err"), partner(name, "upper")) if it in table.columns]
+        joined[name] = name, [_estimate(*row) for row in table.select(name, *parts).iter_rows()]
+        used.update(parts)
+    for name in binned(table):
+        low, high = partner(name, "low"), partner(name, "high")
+        edges = table.select(pl.col(low, high).round_sig_figs(5)).iter_rows()
+        joined[low] = name, ["" if a is None else f"{a:g} to {b:g}" for a, b in edges]
+        used.add(high)
+    return dict(
+        joined.get(name) or (name, [_cell(name, value) for value in table[name]])
+        for name in table.columns
+        if name not in used
+    )
+
+
+def _aligned(title: str, cells: list[str]) -> list[str]:
+    """A heading and its cells, all of one width, with the signs ± below each other."""
+    halves = [cell.partition(" ± ") for cell in cells]
+    width = max((len(value) for value, sign, _ in halves if sign), default=0)
+    lines = [printable(it) for it in (title, *(a.rjust(width) + b + c for a, b, c in halves))]
+    width = max(map(len, lines))
+    return [line.ljust(width) for line in lines]
+
+
 def text_table(table: pl.DataFrame) -> str:
-    """Aligned columns, with each error beside its value."""
-    columns = []
-    for name in table.columns:
-        if _ERRORS.get(name) in table.columns:
-            cells = [with_error(*row) for row in table.select(name, _ERRORS[name]).iter_rows()]
-        elif name in _ERRORS.values():
-            continue
-        else:
-            cells = [_cell(name, value) for value in table[name]]
-        cells.insert(0, "" if name == "open" else _HEADINGS.get(name, name))
-        columns.append([cell.ljust(max(map(len, cells))) for cell in cells])
-    return "\n".join("   ".join(row).rstrip() for row in zip(*columns, strict=True))
+    """Columns that are constant go in a line above, and rows that are not `open` go below."""
+    table = best_method_first(table)
+    columns = _columns(table)
+    # A path is printed in full, and is mostly read by programs.
+    headings = {it: it if "r_ab_bohr" in columns else heading(it) for it in columns}
+    constant = [
+        name
+        for name, cells in columns.items()
+        if len(cells) > 1 and len(set(cells)) == 1 and name not in with_errors(table)
+    ]
+    folded = {name: columns.pop(name)[0] for name in constant if len(columns) > 1}
+    above = "; ".join(f"{headings[name]}: {value}" for name, value in folded.items() if value)
+
+    aligned = (_aligned(headings[name], cells) for name, cells in columns.items())
+    head, *rows = ("   ".join(row).rstrip() for row in zip(*aligned, strict=True))
+    is_open = table["open"].fill_null(True) if "open" in table.columns else [True] * len(rows)
+    opened, closed = (
+        [row for row, flag in zip(rows, is_open, strict=True) if flag == wanted]
+        for wanted in (True, False)
+    )
+    lines = [printable(above)] if above else []
+    lines += [head, *opened] if opened or not closed else ["No level is open."]
+    return "\n".join(lines + ["", _CLOSED, head, *closed] * bool(closed))

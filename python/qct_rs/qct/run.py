@@ -1,8 +1,9 @@
 """A run: its trajectories, and everything that can be computed from them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import fields
-from functools import cached_property
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cached_property, partial
 from typing import Any
 
 import polars as pl
@@ -14,19 +15,25 @@ from qct_rs.inputs.keywords import (
     GLOSSARY,
     Keyword,
     Names,
+    PathLike,
     public,
 )
 from qct_rs.inputs.reaction import REACTANT, parse_reaction
 from qct_rs.qct.analysis import observables
 from qct_rs.qct.analysis.diagnostics import Diagnostics
+from qct_rs.qct.analysis.summary import as_html
 from qct_rs.qct.analysis.sweep import Analysis
-from qct_rs.qct.propagate.ensemble import Ensemble, local_backend
+from qct_rs.qct.origin import Origin
+from qct_rs.qct.propagate.ensemble import local_backend
 from qct_rs.qct.replay import Trajectory
 from qct_rs.qct.settings import Binning
+from qct_rs.qct.store.folder import Folder
 from qct_rs.qct.store.manifest import Manifest
 from qct_rs.qct.table import Chunk, gaps, in_order, whole_chunks
 from qct_rs.surfaces.opening import SurfaceLike
 
+# A larger run takes seconds to read, which a notebook must not spend unasked.
+_SUMMARISED = 2_000_000
 _AS_STARTED = {
     it.name: Keyword(GLOSSARY[it.name].meaning, "as the run was started") for it in fields(Binning)
 }
@@ -35,17 +42,13 @@ _AS_STARTED = {
 class Run:
     """The trajectories of one reaction at one energy. Made by `run`, `load` and `resume`.
 
-    Its observables bin the trajectories again, in any way, and propagate nothing.
+    Its observables bin the trajectories again, in any way, and propagate nothing. A pickle
+    holds all the trajectories, and like a saved run it finds its surface again only to replay.
     """
 
-    def __init__(
-        self,
-        manifest: Manifest,
-        chunks: Sequence[Chunk],
-        ensemble: Callable[[SurfaceLike | None], Ensemble],
-    ) -> None:
+    def __init__(self, manifest: Manifest, chunks: Sequence[Chunk], origin: Origin) -> None:
         assert manifest.plan is not None
-        self._manifest, self._chunks, self._ensemble = manifest, in_order(chunks), ensemble
+        self._manifest, self._chunks, self._origin = manifest, in_order(chunks), origin
         self.settings = manifest.settings
         """What was asked for."""
         self.plan = manifest.plan
@@ -57,6 +60,22 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.title}: {len(self):,} trajectories{' (partial)' * self.partial}>"
+
+    def _repr_html_(self) -> str:
+        if len(self) > _SUMMARISED:
+            return as_html(self.title, {"trajectories": f"{len(self):,}"}, None, ())
+        totals, doubts = None, []
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            self.check()
+            try:
+                totals = self.totals()
+            except QctError as error:
+                doubts.append(str(error))
+        return as_html(self.title, self.facts, totals, [str(it.message) for it in caught] + doubts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        chunks = [replace(it, read=partial(pl.DataFrame.clone, it.read())) for it in self._chunks]
+        return Run, (self._manifest, chunks, Origin(kept_table=self._origin.table(self._manifest)))
 
     @property
     def title(self) -> str:
@@ -97,6 +116,53 @@ class Run:
     def diagnostics(self) -> Diagnostics:
         """The counts `outcomes` and `rerun`, and `drift_median_mev` and `drift_p99_mev`."""
         return Diagnostics.of(self.plan, self.chunks(), len(self))
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What became of the trajectories and how they ran, in words."""
+        plan, found = self.plan, self.diagnostics
+        outcomes = ", ".join(f"{name} {count:,}" for name, count in found.outcomes.items())
+        count = f"{len(self):,}{' (partial run)' * self.partial}"
+        facts = {
+            "trajectories": f"{count}, J from 0 to {plan.jmax}",
+            "outcomes": outcomes,
+            "energy drift": f"median {found.drift_median_mev:.2g} meV, 99th percentile "
+            f"{found.drift_p99_mev:.2g} meV; {found.rerun:,} run again at a shorter step",
+            "integration": f"step {plan.step_au:g} a.u., from {plan.start_distance_bohr:g} bohr",
+            "seed": str(self.seed),
+            "instruction set": "; ".join("{}, {} precision".format(*it) for it in self.backends),
+        }
+        if plan.table is not None:
+            facts["surface table"] = str(plan.table)
+        return facts
+
+    @public(path="A new or empty folder.")
+    def save(self, path: PathLike) -> None:
+        """Saves the run as `out=` would have, for `load`, `resume` and the commands.
+
+        Returns
+        -------
+        None
+            Once every file is on the disk.
+
+        Raises
+        ------
+        QctError
+            If the folder holds anything, or cannot be written.
+
+        Examples
+        --------
+        >>> run.save("kept")
+        >>> qct_rs.load("kept").trajectories.equals(run.trajectories)
+        True
+        """
+        with Folder(path).claimed() as folder:
+            # First, so that `resume` can compute whatever a crash keeps from being written.
+            folder.write_manifest(self._manifest)
+            if table := self._origin.table(self._manifest):
+                folder.write_table(table)
+            for chunk in self._chunks:
+                folder.write_chunk(chunk, self._manifest.identity)
 
     def check(self) -> None:
         """Warns of anything that makes the results less than they seem."""
@@ -554,7 +620,10 @@ class Run:
         here = instruction_set if instruction_set in _core.instruction_sets() else None
         reaction = parse_reaction(self.settings.reaction)
         path = Trajectory.replay(
-            reaction, self._ensemble(surface), local_backend(here, precision), index
+            reaction,
+            self._origin.reopen(self._manifest, surface),
+            local_backend(here, precision),
+            index,
         )
         if not path.record.equals(chunk.read().filter(pl.col("index") == index)):
             warn(

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _RESUMING = {
-    "trajectories": Keyword("Extend the run to this many in all.", "as it was started"),
+    "trajectories": Keyword(
+        "Extend the run to this many in all. While a target error is unmet, it is the cap.",
+        "as it was started",
+    ),
     "target_error": Keyword('Go on to this relative error, as 0.01 or "1%".', "as it was started"),
     "surface": Keyword("The surface, if it has moved or was a Python object.", "where it was"),
 }

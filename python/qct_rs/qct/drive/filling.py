@@ -9,6 +9,7 @@ from qct_rs.progress import stage
 from qct_rs.qct.analysis.binning import FinalStates, Weights
 from qct_rs.qct.analysis.estimator import Selection
 from qct_rs.qct.analysis.sweep import Analysis, Counter
+from qct_rs.qct.origin import Origin
 from qct_rs.qct.propagate.ensemble import Backlog, Ensemble
 from qct_rs.qct.propagate.threads import run_locally
 from qct_rs.qct.run import Run
@@ -58,6 +59,12 @@ class _TargetWatch:
         return method in self.exactly_zero or bool(precise.any())
 
 
+def met_its_target(manifest: Manifest, chunks: Sequence[Chunk]) -> bool:
+    if manifest.target is None or not manifest.finished:
+        return manifest.finished
+    return _TargetWatch(manifest).stop(list(chunks)) is not None
+
+
 class GrowingRun:
     """A planned run and the chunks that it has so far."""
 
@@ -92,9 +99,7 @@ class GrowingRun:
         self._review()
 
     def result(self) -> Run:
-        ensemble = self.ensemble
-        assert ensemble is not None
-        run = Run(self.manifest, self.chunks, lambda surface: ensemble)
+        run = Run(self.manifest, self.chunks, Origin(self.ensemble))
         run.check()
         return run
 

@@ -3,12 +3,10 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-from qct_rs.errors import QctError, warn
-from qct_rs.qct.drive.filling import GrowingRun, complete
+from qct_rs.errors import QctError, log, warn
+from qct_rs.qct.drive.filling import GrowingRun, complete, met_its_target
 from qct_rs.qct.drive.requests import (
     check_enough,
     check_observable,
@@ -18,66 +16,16 @@ from qct_rs.qct.drive.requests import (
     runs_of,
     save_plan,
 )
+from qct_rs.qct.origin import Origin, SavedSurface
 from qct_rs.qct.pilot.planner import Planner
-from qct_rs.qct.pilot.tables import Tables
-from qct_rs.qct.propagate.ensemble import Ensemble
 from qct_rs.qct.run import Run
 from qct_rs.qct.settings import Resources
 from qct_rs.qct.store.folder import Folder
 from qct_rs.qct.store.manifest import Manifest
 from qct_rs.qct.table import Chunk, cut_into_chunks, gaps
 from qct_rs.surfaces.opening import SurfaceLike
-from qct_rs.surfaces.opening import surface as open_surface
-from qct_rs.system.arrangements import System
 
 PathLike = str | os.PathLike[str]
-
-
-class _SavedSurface:
-    """The surface of a saved run, opened only if it is needed."""
-
-    def __init__(self, manifest: Manifest, given: SurfaceLike | None) -> None:
-        self.manifest, self.given = manifest, given
-
-    @property
-    def at_hand(self) -> bool:
-        source = (self.manifest.surface.source or {}).get("source", "")
-        files = (Path(source), Path(source.rpartition(":")[0]))
-        return self.given is not None or source == "h3+" or any(path.is_file() for path in files)
-
-    @cached_property
-    def system(self) -> System:
-        known = self.manifest.surface
-        if not self.at_hand:
-            where = (
-                f"is no longer at {known.source['source']}"
-                if known.source
-                else "was a Python object"
-            )
-            raise QctError(
-                f"the surface {known.name} {where}; give it with --surface, or surface= in Python"
-            )
-        surface = self.given
-        if known.source and (surface is None or isinstance(surface, str | os.PathLike)):
-            moved: dict[str, Any] = {"source": surface} if surface else {}
-            surface = open_surface(**known.source | moved)
-        assert surface is not None
-        system = System.open(self.manifest.settings.reaction, surface)
-        known.check(system.surface)
-        return system
-
-    def ensemble(self, manifest: Manifest, folder: Folder) -> Ensemble:
-        assert manifest.plan is not None
-        system = self.system
-        if manifest.plan.table is not None:
-            table = folder.read_table(system.surface.name)
-            if table is None:
-                warn(f"the surface table in {folder.path} is missing or damaged, and is made again")
-                tables = Tables(system, Resources.checked({}))
-                system = tables.tabulated(manifest.settings, manifest.plan.table.cells)[1]
-            else:
-                system = System(system.reaction, table)
-        return Ensemble.planned(system, manifest.settings, manifest.plan)
 
 
 def _members(root: Folder, request: Manifest) -> list[tuple[Folder, Manifest]]:
@@ -91,10 +39,7 @@ def _members(root: Folder, request: Manifest) -> list[tuple[Folder, Manifest]]:
 def _result(
     folder: Folder, manifest: Manifest, chunks: Sequence[Chunk], surface: SurfaceLike | None
 ) -> Run:
-    def ensemble(given: SurfaceLike | None) -> Ensemble:
-        return _SavedSurface(manifest, given or surface).ensemble(manifest, folder)
-
-    run = Run(manifest, chunks, ensemble)
+    run = Run(manifest, chunks, Origin(folder=folder, surface=surface))
     run.check()
     return run
 
@@ -136,12 +81,16 @@ def _extended(
     chunks: Sequence[Chunk],
     trajectories: int | None,
     target_error: float | str | None,
+    met: bool,
 ) -> Manifest:
+    """A run keeps its target. Until that is `met`, `trajectories` is the cap."""
     if trajectories is None and target_error is None:
         return manifest
     held = max((chunk.span[1] for chunk in chunks), default=0)
     target = checked_target(target_error, manifest.binning, held)
     count = checked_count(trajectories, target)
+    if target is None and manifest.target is not None:
+        target = replace(manifest.target, at_least=count) if met else manifest.target
     if count < held and trajectories is not None:
         raise QctError(
             f"the run already reaches {held:,} trajectories, and cannot shrink to {count:,}"
@@ -162,16 +111,24 @@ def resume_runs(
     root.read_manifest()
     with root.locked():
         request = root.read_manifest()
-        saved, ready = _SavedSurface(request, surface), []
+        saved, ready = SavedSurface(request, surface), []
         planner = Planner(saved.system, resources) if saved.at_hand else None
+        members = [
+            (folder, it, folder.chunks(it, remove_damaged=True))
+            for folder, it in _members(root, request)
+        ]
+        met, target = False, members[0][1].target
+        if target is not None and target_error is None and trajectories is not None:
+            met = all(met_its_target(*member[1:]) for member in members)
+            effect = "is met, and the run goes on" if met else "still holds, with a new cap"
+            log.info("the target error of %g%% %s", 100 * target.relative_error, effect)
         # Nothing is written until every energy has been accepted.
-        for folder, before in _members(root, request):
-            chunks = folder.chunks(before, remove_damaged=True)
-            manifest, ensemble = _extended(before, chunks, trajectories, target_error), None
+        for folder, before, chunks in members:
+            manifest, ensemble = _extended(before, chunks, trajectories, target_error, met), None
             if manifest.plan is None:
                 manifest, ensemble = plan_run(planner or Planner(saved.system, resources), manifest)
             elif gaps(chunks, manifest.trajectories):
-                ensemble = saved.ensemble(manifest, folder)
+                ensemble = saved.ensemble(manifest, folder.read_table(manifest.surface.name))
             if before.finished and before.plan:
                 for start, stop in cut_into_chunks(
                     gaps(chunks, before.trajectories), before.plan.chunk_size

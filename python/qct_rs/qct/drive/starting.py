@@ -56,10 +56,7 @@ def start(reaction: str, ec: Series, options: Mapping[str, Any]) -> list[Run]:
         request.settings.announce_seed(options)
         return _finish(runs, resources)
 
-    root = Folder(out)
-    root.require_empty()
-    with root.locked():
-        root.require_empty()
+    with Folder(out).claimed() as root:
         # The request is saved first, so that a run killed during its pilot can be resumed.
         root.write_manifest(request)
         try:

@@ -6,70 +6,83 @@ import os
 import re
 import time
 import zlib
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from qct_rs.errors import QctError, log, warn
-from qct_rs.files import TEMPORARY_PREFIX, make_folder, read_bytes, write_atomically
+from qct_rs.files import TEMPORARY_PREFIX, expanded, make_folder, read_bytes, write_atomically
+from qct_rs.qct.store.lock import LOCK, check_held, holding
 from qct_rs.qct.store.manifest import Manifest, read_manifest
 from qct_rs.qct.table import OUTCOME, Chunk, Span
 from qct_rs.surfaces.table import TableSurface
-from qct_rs.version import __version__
 
-_LOCK = ".lock"
+_MEMBER = "ec-"
 _CHUNK_NAME = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})\.parquet")
 
 
-def _read_chunk(path: Path) -> pl.DataFrame:
-    return pl.read_parquet(read_bytes(path)).with_columns(
-        pl.col("outcome").cast(pl.String).cast(OUTCOME)
-    )
+def _reader(path: Path) -> Callable[[], pl.DataFrame]:
+    """It still finds the file after the working folder has changed."""
+    path, outcome = path.absolute(), pl.col("outcome").cast(pl.String).cast(OUTCOME)
+    return lambda: pl.read_parquet(read_bytes(path)).with_columns(outcome)
 
 
 class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = expanded(path)
         self._manifest, self._chunks = self.path / "manifest.json", self.path / "trajectories"
         self._table = self.path / "surface-table.npz"
 
     def at_energy(self, ec_mev: float) -> "Folder":
         """The folder of one run of a scan."""
-        return Folder(self.path / f"ec-{ec_mev:.12g}")
+        return Folder(self.path / f"{_MEMBER}{ec_mev:.12g}")
 
     @property
     def holds_run(self) -> bool:
         return self._manifest.is_file()
+
+    @property
+    def is_scan(self) -> bool:
+        return self.holds_run and self.read_manifest().scan_mev is not None
 
     def require_empty(self) -> None:
         if self.holds_run:
             raise QctError(f"{self.path} already holds a run; resume it, or choose another folder")
         if self.path.exists() and not self.path.is_dir():
             raise QctError(f"{self.path} is a file, not a folder")
-        if any(not it.name.startswith((_LOCK, TEMPORARY_PREFIX)) for it in self.path.glob("*")):
+        if any(not it.name.startswith((LOCK, TEMPORARY_PREFIX)) for it in self.path.glob("*")):
             raise QctError(f"{self.path} is not empty; a run needs a folder of its own")
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Holds the folder for writing. The system lets go of it when a process dies."""
-        import filelock
-
+        """Holds the folder for writing. A scan and one of its runs exclude each other."""
         make_folder(self.path)
-        lock = filelock.FileLock(self.path / _LOCK)
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise QctError(f"another process is writing to {self.path}") from None
-        except (OSError, NotImplementedError) as error:
-            raise QctError(f"cannot lock {self.path}: {error}") from None
-        try:
+        here = self.path.resolve()
+        in_scan = here.name.startswith(_MEMBER) and Folder(here.parent).is_scan
+        with holding(self.path):
+            # Each side takes its own lock before it tries the other's, so one sees the other.
+            for other in [here.parent] if in_scan else self.path.glob(f"{_MEMBER}*"):
+                if any(other.glob(f"{LOCK}*")):
+                    with holding(other):
+                        pass
             for leftover in self.path.rglob(f"{TEMPORARY_PREFIX}*"):
                 leftover.unlink()
             yield
-        finally:
-            lock.release()
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator["Folder"]:
+        """Holds a new or empty folder for writing."""
+        self.require_empty()
+        with self.locked():
+            self.require_empty()
+            yield self
+
+    def _write(self, path: Path, content: bytes) -> None:
+        check_held(self.path)
+        make_folder(path.parent)
+        write_atomically(path, content, scratch=self.path)
 
     def read_manifest(self) -> Manifest:
         if not self.holds_run:
@@ -78,8 +91,7 @@ class Folder:
         return read_manifest(self._manifest)
 
     def write_manifest(self, manifest: Manifest) -> None:
-        make_folder(self.path)
-        write_atomically(self._manifest, manifest.to_bytes())
+        self._write(self._manifest, manifest.to_bytes())
 
     def withdraw(self) -> None:
         """Removes the manifest of a request that was refused before it ran."""
@@ -89,8 +101,7 @@ class Folder:
         return TableSurface.read(name, self._table)
 
     def write_table(self, table: TableSurface) -> None:
-        make_folder(self.path)
-        write_atomically(self._table, table.to_bytes())
+        self._write(self._table, table.to_bytes())
 
     def write_chunk(self, chunk: Chunk, identity: str) -> Chunk:
         buffer, started = io.BytesIO(), time.perf_counter()
@@ -99,15 +110,14 @@ class Folder:
             "run": identity,
             "instruction_set": instruction_set,
             "precision": precision,
-            "package_version": __version__,
+            "package_version": chunk.package_version,
         }
         chunk.read().write_parquet(buffer, metadata=metadata)
         content, (start, stop) = buffer.getvalue(), chunk.span
         path = self._chunks / f"{start:010}-{stop:010}.{zlib.crc32(content):08x}.parquet"
-        make_folder(self._chunks)
-        write_atomically(path, content, scratch=self.path)
+        self._write(path, content)
         log.debug("saved a chunk in %.4f s", time.perf_counter() - started)
-        return Chunk(chunk.span, chunk.backend, __version__, partial(_read_chunk, path))
+        return replace(chunk, read=_reader(path))
 
     def _chunk_files(self) -> Iterator[tuple[Path, Span, int]]:
         for path in sorted(self._chunks.glob("*.parquet")):
@@ -135,9 +145,7 @@ class Folder:
                     f"{path} repeats trajectories of the chunk before it; remove one of them"
                 )
             backend = (metadata["instruction_set"], metadata["precision"])
-            found.append(
-                Chunk(span, backend, metadata["package_version"], partial(_read_chunk, path))
-            )
+            found.append(Chunk(span, backend, metadata["package_version"], _reader(path)))
         return found
 
     def remove_beyond(self, count: int) -> None:

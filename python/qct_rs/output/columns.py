@@ -1,0 +1,53 @@
+"""What the columns of the package's tables mean, which their names say."""
+
+import polars as pl
+
+_UNITS = {
+    "_A2_sr": "Å²/sr",
+    "_A2": "Å²",
+    "_cm3_s": "cm³/s",
+    "_K": "K",
+    "_mev": "meV",
+    "_deg": "°",
+    "_fs": "fs",
+}
+_SYMBOLS = {
+    "sigma": "σ",
+    "dcs": "dσ/dΩ",
+    "temperature": "T",
+    "internal_temperature": "internal T",
+    "ec": "Ec",
+    "a": "A",
+    "ea": "Ea",
+    "total_j": "J",
+    "p0": "P₀",
+    "effective_share": "carried by",
+}
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """`sigma_A2` as sigma and _A2."""
+    suffix = next((it for it in _UNITS if name.endswith(it)), "")
+    return name.removesuffix(suffix), suffix
+
+
+def partner(name: str, word: str) -> str:
+    """The column of a quantity's `err` or `upper` limit, or of a bin's `low` or `high` edge."""
+    stem, suffix = split_unit(name)
+    return f"{stem}_{word}{suffix}"
+
+
+def with_errors(table: pl.DataFrame) -> list[str]:
+    return [name for name in table.columns if partner(name, "err") in table.columns]
+
+
+def binned(table: pl.DataFrame) -> list[str]:
+    """The quantities, such as `angle_deg`, that the table has the edges of."""
+    names = (name.replace("_low_", "_") for name in table.columns if "_low_" in name)
+    return [name for name in names if partner(name, "high") in table.columns]
+
+
+def heading(name: str) -> str:
+    stem, suffix = split_unit(name)
+    words = _SYMBOLS.get(stem, stem.replace("_", " "))
+    return f"{words} ({_UNITS[suffix]})" if suffix else words
