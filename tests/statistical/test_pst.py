@@ -49,6 +49,19 @@ class RandomModel:
         top = (n * c / (2 * spin)) ** (1 / (n - 2)) if l else math.inf
         return spin / top**2 - c / top**n < translation
 
+    @staticmethod
+    def species(atoms, close_ac, states):
+        """Weights and states. H₂'s come twice, as HD's do by being in two arrangements."""
+        if atoms != "HHD":
+            return [(1, states)]
+        even, odd = ([it for it in states if it[1] == "HH" and it[3] % 2 == n] for n in (0, 1))
+        others = [it for it in states if it[1] != "HH"]
+        if close_ac:
+            # All count once, and the factors 1/2 and 3/2 go on the product alone.
+            hidden = [(0, *it[1:]) for it in states]
+            return [(w, [*part, *hidden[len(part) :]]) for w, part in ((0.5, even), (1.5, odd))]
+        return [(0.25, others + 2 * even), (0.75, others + 2 * odd)]
+
     def cross_sections(self, atoms, ec, v1, j1, close_ac):
         a, b, c = atoms
         energy = self.level(b + c, v1, j1) + ec / MEV
@@ -69,12 +82,14 @@ class RandomModel:
                     for rank, name, v, j, l in states
                     if abs(j - l) <= total <= j + l and (j + l + j1 + l1) % 2 == 0
                 ]
-                for rank, *level in allowed:
-                    if rank > 0:
-                        sigma[*level] += area * BOHR**2 * (2 * total + 1) / len(allowed)
+                for weight, held in self.species(atoms, close_ac, allowed):
+                    for rank, *level in held:
+                        if rank > 0:
+                            sigma[*level] += weight * area * BOHR**2 * (2 * total + 1) / len(held)
         return sigma
 
 
+@pytest.mark.filterwarnings("ignore:.* is closed at")
 @given(
     seed=st.integers(0, 10**6),
     atoms=st.sampled_from(["HDT", "THD", "HDD", "DHH", "HHD"]),

@@ -139,6 +139,14 @@ Model = Annotated[
     Path | None, Option(help="A TOML file of rigid-rotor harmonic channels.", metavar="FILE")
 ]
 CloseAc = Annotated[bool, Option("--close-ac", help="Close the channel AC + B, as the paper does.")]
+ProductSpins = Annotated[
+    str | None,
+    Option(
+        help="Weights of a homonuclear product's even and odd j; 1,1 for distinguishable atoms."
+        "  [default: from the nuclear spin]",
+        metavar="E,O",
+    ),
+]
 
 _NOT_FOR_THE_API = (
     "format",

@@ -29,8 +29,13 @@ def pst(
     c6: o.C6 = None,
     model: o.Model = None,
     close_ac: o.CloseAc = False,
+    product_spins: o.ProductSpins = None,
     observable: Annotated[
-        str, Option(help="states, totals, vibrational, rotational or capture.", metavar="NAME")
+        str,
+        Option(
+            help="states, totals, vibrational, rotational, inelastic, transitions or capture.",
+            metavar="NAME",
+        ),
     ] = defaults.OBSERVABLE,
     states: Annotated[
         int | None, Option(help="List the states of this J instead.", metavar="J")
@@ -49,6 +54,7 @@ def pst(
     from qct_rs.statistical import api, listing
     from qct_rs.statistical.model import MODEL_KEYWORDS
     from qct_rs.statistical.phase_space import Factors
+    from qct_rs.statistical.tables import checked_observable
 
     output, given = Output(format, plot), o.arguments(context.params)
     options = {key: given[key] for key in MODEL_KEYWORDS if key in given}
@@ -58,12 +64,12 @@ def pst(
         table = listing.pst_states(reaction, ec, states, v=v, j=j, **options)
         output.show(table, f"{reaction}(v = {v}, j = {j}): the states of J = {states}")
         return
-    api.checked_observable(observable)
+    checked_observable(observable)
     factors = Factors.checked(epsilon, parity is not False, edge is not False, shift)
     calculation = api.Calculation(reaction, ec, v, j, method, factors, options)
     table, title = calculation.table(observable), f"{calculation.title}, by phase space theory"
     parts = [title, text_table(table)]
-    if "population" in table.columns:
+    if "population" in table.columns and observable.strip().lower() != "inelastic":
         parts.append(f"Totals\n{text_table(calculation.table('totals'))}")
     output.show(table, title, lambda: "\n\n".join(parts))
 

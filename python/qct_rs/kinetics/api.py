@@ -28,7 +28,8 @@ from qct_rs.inputs.units import (
     Series,
     energy_series,
 )
-from qct_rs.kinetics.gas import mixture
+from qct_rs.kinetics.gas import Gas, mixture
+from qct_rs.kinetics.statistical import statistical_rates
 from qct_rs.qct.drive.filling import GrowingRun, complete
 from qct_rs.qct.drive.starting import start_part
 from qct_rs.qct.pilot.planner import Planner
@@ -39,11 +40,9 @@ from qct_rs.qct.settings import (
     Resources,
     Settings,
 )
-from qct_rs.statistical.model import Encounter, Model
-from qct_rs.statistical.phase_space import quantum
+from qct_rs.statistical.model import Model
 from qct_rs.surfaces.opening import SurfaceLike
 from qct_rs.system.arrangements import System, checked_state
-from qct_rs.system.levels import Spectrum
 from qct_rs.system.spins import spin_weights
 
 if TYPE_CHECKING:
@@ -53,8 +52,6 @@ _SPACING = 0.25
 _FIRST_NODES, _MORE_NODES = 14, 4
 # The integral goes on while its last node holds more than this share, up to this E/kT.
 _TAIL, _LAST_ENERGY = 2e-3, 49
-# Counted cross sections are cheap, and have steps.
-_COUNTED_NODES = 1000
 
 Level = tuple[int, int, float]
 Key = tuple[str, str]
@@ -82,28 +79,6 @@ class _Integral:
 
 def _weight(y: float, spacing: float) -> float:
     return float(2 * y**3 * np.exp(-y * y) * spacing)
-
-
-def _counted(
-    model: Model, kt: float, levels: Sequence[Level], capture: bool
-) -> dict[Key, _Integral]:
-    integrals: dict[Key, _Integral] = {("qpst", it.diatom): _Integral() for it in model.products}
-    captured = _Integral()
-    thresholds = [
-        it for channel in model.products if (it := channel.spectrum.level(0, 0)) is not None
-    ]
-    for v, j, share in levels:
-        initial = model.initial_level(v, j)
-        last = np.sqrt(min(max(max(thresholds, default=initial) - initial, 0) / kt, 700) + 20)
-        spacing = last / _COUNTED_NODES
-        for node in range(_COUNTED_NODES, 0, -1):
-            result = quantum(Encounter(model, v, j, initial, (node * spacing) ** 2 * kt))
-            terms = share * _weight(node * spacing, spacing) * result.sigma
-            captured.add(node, float(terms.sum()))
-            for (channel, *_), term in zip(result.states, terms.tolist(), strict=True):
-                if channel.pair != REACTANT:
-                    integrals["qpst", channel.diatom].add(node, term)
-    return integrals | ({("qpst", "capture"): captured} if capture else {})
 
 
 class _TrajectoryRates:
@@ -201,6 +176,7 @@ def rate(
     c4: float | None = None,
     c6: float | None = None,
     close_ac: bool = False,
+    product_spins: Weights | None = None,
     seed: int | None = None,
     jmax: int | None = None,
     step: Quantity | None = None,
@@ -259,20 +235,24 @@ def rate(
             raise QctError(f"{by_trajectories[0]} needs a surface; a model serves only qpst")
         sampled = _TrajectoryRates(system, by_trajectories, count, options)
 
-    spectrum: Spectrum
-    if theory is not None:
-        parsed, spectrum = theory.reaction, theory.channels[0].spectrum
-    else:
-        assert system is not None
-        parsed, spectrum = system.reaction, system.curves[REACTANT]
+    parsed = theory.reaction if theory else system.reaction  # type: ignore[union-attr]
+    weights = spin_weights(parsed, spins) if j is None else (1, 1)
     rows: list[tuple[str, str, float, float, float]] = []
-    for kelvin in temperatures:
+    for kelvin in temperatures if sampled else ():
+        assert sampled is not None
+        assert system is not None
         levels = [(*state, 1.0)]
         if j is None:
-            levels = mixture(spectrum, kelvin, v, spin_weights(parsed, spins), coverage)
-        integrals = sampled.integrals(kelvin * KELVIN, levels) if sampled else {}
-        integrals |= _counted(theory, kelvin * KELVIN, levels, capture) if theory else {}
-        rows += _rows(integrals, parsed, kelvin, degeneracy)
+            levels = mixture(system.curves[REACTANT], kelvin, v, weights, coverage)
+        rows += _rows(sampled.integrals(kelvin * KELVIN, levels), parsed, kelvin, degeneracy)
+    if theory is not None:
+        gases = [Gas(it, it, v, j, weights) for it in temperatures]
+        tables = statistical_rates(theory, "qpst", gases, coverage=coverage, capture=capture)
+        rows += [
+            ("qpst", product, kelvin, degeneracy * k, degeneracy * error)
+            for kelvin, table in zip(temperatures, tables, strict=True)
+            for product, k, error in table.iter_rows()
+        ]
     schema = {
         "method": str,
         "product": str,

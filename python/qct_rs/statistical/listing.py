@@ -5,7 +5,7 @@ import polars as pl
 
 from qct_rs.errors import QctError
 from qct_rs.inputs.checks import whole
-from qct_rs.inputs.keywords import Keyword, PathLike, Quantity, arguments, public
+from qct_rs.inputs.keywords import Keyword, PathLike, Quantity, Weights, arguments, public
 from qct_rs.inputs.reaction import ARRANGEMENTS
 from qct_rs.inputs.units import collision_energies
 from qct_rs.statistical.api import encounters
@@ -31,12 +31,9 @@ def _channel_states(
         "triangle": state_factors(np.array(total_j), np.array(initial), j, l, False, False) == 0,
         "capture": l > limit,
         "parity": state_factors(np.array(total_j), np.array(initial), j, l, True, False) == 0,
-        "nuclear spin": ~encounter.keeps_spin(channel, j),
     }
     rule = pl.Series(np.select(list(broken.values()), list(broken), "").tolist(), dtype=pl.String)
-    return pl.DataFrame(
-        {"v": v, "j": j, "l": l, "allowed": rule == "", "rule": rule.replace("", None)}
-    ).select(
+    return pl.DataFrame({"v": v, "j": j, "l": l, "rule": rule.replace("", None)}).select(
         pl.lit(ARRANGEMENTS[channel.pair]).alias("arrangement"),
         pl.lit(channel.diatom).alias("diatom"),
         pl.all(),
@@ -44,10 +41,25 @@ def _channel_states(
 
 
 def states_of(encounter: Encounter, total_j: int, l: int) -> pl.DataFrame:
-    channels = encounter.model.channels
-    states = pl.concat(_channel_states(encounter, it, total_j, encounter.j + l) for it in channels)
-    share = 1 / float(states["allowed"].sum()) if l <= encounter.entrance[1] else 0.0
-    return states.with_columns(probability=pl.col("allowed") * share)
+    tables = {
+        it.pair: _channel_states(encounter, it, total_j, encounter.j + l)
+        for it in encounter.model.channels
+    }
+    passes = {pair: it["rule"].is_null().to_numpy() for pair, it in tables.items()}
+    parities = {pair: it["j"].to_numpy() % 2 for pair, it in tables.items()}
+    shares = {pair: np.zeros(len(it)) for pair, it in tables.items()}
+    for species in encounter.model.species(encounter.j):
+        count = sum(held[parities[pair]] @ passes[pair] for pair, held in species.members.items())
+        for source, target, share in species.outcomes:
+            held = (share * species.members[source])[parities[target]]
+            shares[target] += passes[target] * held / max(count, 1)
+    found = pl.Series(np.concatenate(list(shares.values())))
+    return pl.concat(tables.values()).select(
+        pl.exclude("rule"),
+        allowed=found > 0,
+        rule=pl.when(found == 0).then(pl.col("rule").fill_null("nuclear spin")),
+        probability=found * float(l <= encounter.entrance[1]),
+    )
 
 
 @public(
@@ -68,6 +80,7 @@ def pst_states(
     c4: float | None = None,
     c6: float | None = None,
     close_ac: bool = False,
+    product_spins: Weights | None = None,
 ) -> pl.DataFrame:
     """Lists the states (v, j, l) at one J, each allowed or with the first rule that forbids it.
 

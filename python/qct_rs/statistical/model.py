@@ -9,21 +9,24 @@ from typing import Any
 import numpy as np
 
 from qct_rs import defaults
-from qct_rs.arrays import Flags, Integers
+from qct_rs.arrays import Floats, Integers
 from qct_rs.errors import QctError
 from qct_rs.inputs.checks import within
+from qct_rs.inputs.keywords import Weights
 from qct_rs.inputs.reaction import REACTANT, parse_reaction
 from qct_rs.inputs.units import ANGSTROM
 from qct_rs.statistical.model_file import ModelFile
+from qct_rs.statistical.species import Species, distinguishable, homonuclear_product, spin_species
 from qct_rs.system.arrangements import System, checked_state
 from qct_rs.system.capture import Capture, PowerLaw, quantum_limit
 from qct_rs.system.levels import Levels, Spectrum
+from qct_rs.system.spins import checked_spins, spin_shares
 
 # Levels a little above the total energy let the open ones be interpolated in j.
 _HEADROOM = 0.5
 
 
-MODEL_KEYWORDS = ("surface", "model", "c4", "c6", "close_ac")
+MODEL_KEYWORDS = ("surface", "model", "c4", "c6", "close_ac", "product_spins")
 """Where levels and capture come from."""
 
 
@@ -69,6 +72,22 @@ class Model:
         found = (self._channel(pair, given[0] if given else None) for pair in pairs)
         self.channels = [channel for channel in found if channel is not None]
         """The reactant, then the products."""
+        self.by_pair = {it.pair: it for it in self.channels}
+        self._shares = self._spin_shares(options.get("product_spins"))
+
+    def _spin_shares(self, given: Weights | None) -> Floats:
+        if homonuclear_product(self.reaction, list(self.by_pair)) is not None:
+            return np.array(spin_shares(self.reaction.atoms[0], given))
+        if given is not None:
+            checked_spins(given)
+        return np.full(2, 0.5)
+
+    def species(self, j: int) -> list[Species]:
+        """The spin species that the reactant forms from this j."""
+        return spin_species(self.reaction, list(self.by_pair), self._shares, j % 2)
+
+    def classical_species(self) -> Species:
+        return distinguishable(self.reaction, list(self.by_pair), self._shares)
 
     def _channel(self, pair: int, long_range: tuple[int, float] | None) -> Channel | None:
         reaction, mass, name = (
@@ -126,11 +145,6 @@ class Encounter:
     def entrance(self) -> tuple[int, int]:
         """j₁, and the highest l₁ that is captured."""
         return self.j, int(quantum_limit(self.model.channels[0].capture, self.collision_energy))
-
-    def keeps_spin(self, channel: Channel, j: Integers) -> Flags:
-        """A homonuclear reactant keeps the parity of its j."""
-        restricted = channel.pair == REACTANT and self.model.reaction.homonuclear
-        return np.asarray((j - self.j) % (2 if restricted else 1) == 0)
 
     def highest_l(self, channel: Channel, levels: Levels) -> Integers:
         """The capture limit of each level, and −1 for a closed one."""

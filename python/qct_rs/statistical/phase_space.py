@@ -11,6 +11,8 @@ from qct_rs.arrays import Floats, quantum_number
 from qct_rs.inputs.checks import choice, within
 from qct_rs.inputs.reaction import REACTANT
 from qct_rs.statistical.model import Channel, Encounter
+from qct_rs.statistical.result import Decay, Result
+from qct_rs.statistical.species import Species
 
 METHODS = ("qpst", "cpst", "modified-cpst")
 SHIFTS = ("capture", "threshold", "none")
@@ -19,8 +21,6 @@ _NODES, _GAUSSIAN_NODES = 64, 256
 _LEAST_NODES = 16
 # Many levels get fewer nodes each, since the edge of the open region then matters less.
 _NODE_BUDGET = 1_000_000
-
-State = tuple[Channel, int, int]
 
 
 @dataclass(frozen=True)
@@ -37,23 +37,17 @@ class Factors:
         return cls(width, bool(parity), bool(edge), choice("shift", name, SHIFTS))
 
 
-@dataclass(frozen=True)
-class Result:
-    states: list[State]
-    sigma: Floats
-    """In Å², for the reactant's levels too."""
-
-
-def quantum(encounter: Encounter) -> Result:
+def quantum(encounter: Encounter, species: Species) -> Decay:
     states, levels = [], []
-    for channel in encounter.model.channels:
+    for pair, held in species.members.items():
+        channel = encounter.model.by_pair[pair]
         found = channel.levels(encounter.total)
         limits = encounter.highest_l(channel, found)
-        kept = (limits >= 0) & encounter.keeps_spin(channel, found.j)
+        kept = (limits >= 0) & (held[found.j % 2] > 0)
         for v, j, limit in np.column_stack([found.v, found.j, limits])[kept].tolist():
-            states.append((channel, v, j))
+            states.append((pair, v, j))
             levels.append((j, limit))
-    return Result(states, encounter.area * _core.quantum_pst(encounter.entrance, levels))
+    return states, encounter.area * _core.quantum_pst(encounter.entrance, levels)
 
 
 def _midpoints(low: float, high: float, count: int) -> Floats:
@@ -84,7 +78,7 @@ def _classical_bins(encounter: Encounter, channel: Channel) -> Iterator[tuple[in
         yield j, count
 
 
-def classical(encounter: Encounter, coarsening: int = 1) -> Result:
+def classical(encounter: Encounter, coarsening: int = 1) -> Decay:
     model = encounter.model
     rows = [(it, *row) for it in model.channels for row in _classical_bins(encounter, it)]
     affordable = int(np.sqrt(_NODE_BUDGET / sum(count for *_, count in rows)))
@@ -102,10 +96,10 @@ def classical(encounter: Encounter, coarsening: int = 1) -> Result:
         )
         for v, cell in enumerate(np.split(limits, count)):
             points = np.column_stack([np.tile(j, nodes), cell.ravel()])
-            states.append((channel, v, j2))
+            states.append((channel.pair, v, j2))
             cells.append((points[points[:, 1] > 0], weight))
     entrance = encounter.j, int(model.channels[0].capture.limit(encounter.collision_energy))
-    return Result(states, encounter.area * _core.classical_pst(entrance, cells))
+    return states, encounter.area * _core.classical_pst(entrance, cells)
 
 
 def quantum_energies(channel: Channel, total: float, v: int, j: Floats) -> Floats:
@@ -150,25 +144,32 @@ def _bounded_levels(
         yield from ((v, j, limits[v]) for v in range(count) if shift == "none" or (v, j) in allowed)
 
 
-def modified(encounter: Encounter, factors: Factors, coarsening: int = 1) -> Result:
+def modified(encounter: Encounter, species: Species, factors: Factors, coarsening: int) -> Decay:
     nodes = _GAUSSIAN_NODES // coarsening
     offsets = _core.gaussian_offsets(factors.epsilon, nodes)
     states, levels = [], []
-    for channel in encounter.model.channels:
+    for pair, held in species.members.items():
+        channel = encounter.model.by_pair[pair]
         for v, j, limits in _bounded_levels(encounter, channel, offsets, factors.shift):
-            if limits.max() > 0 and encounter.keeps_spin(channel, np.array([j]))[0]:
-                states.append((channel, v, j))
+            if limits.max() > 0 and held[j % 2]:
+                states.append((pair, v, j))
                 levels.append((j, limits))
     sums = _core.modified_pst(
         encounter.entrance, levels, factors.epsilon, nodes, factors.parity, factors.edge
     )
-    return Result(states, encounter.area * sums)
+    return states, encounter.area * sums
 
 
 def compute(encounter: Encounter, method: str, factors: Factors, coarsening: int = 1) -> Result:
     """`coarsening` thins the quadrature, to estimate its error."""
-    if method == "qpst":
-        return quantum(encounter)
     if method == "cpst":
-        return classical(encounter, coarsening)
-    return modified(encounter, factors, coarsening)
+        return Result.of([(encounter.model.classical_species(), classical(encounter, coarsening))])
+    return Result.of(
+        (
+            it,
+            quantum(encounter, it)
+            if method == "qpst"
+            else modified(encounter, it, factors, coarsening),
+        )
+        for it in encounter.model.species(encounter.j)
+    )
