@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 import qct_rs
-from qct_rs.output.tables import with_error
 from qct_rs.qct.table import Chunk
+from qct_rs.text import with_error
 
 CASES = (("D+H2", 100, 0), ("D+H2", 190, 0), ("H+D2", 102, 0), ("H+D2", 120, 1))
 METHODS = ("histogram", "standard", "modified")
@@ -67,7 +67,7 @@ def cut(run: qct_rs.Run, size: int) -> list[qct_rs.Run]:
 
     def part(rows: pl.DataFrame) -> qct_rs.Run:
         chunk = Chunk.in_memory(rows.with_columns(index=pl.int_range(size)), run.backends[0])
-        return qct_rs.Run(replace(run._manifest, trajectories=size), [chunk], run._ensemble)
+        return qct_rs.Run(replace(run._manifest, trajectories=size), [chunk], run._origin)
 
     return [part(rows) for rows in run.trajectories.iter_slices(size)]
 

@@ -8,6 +8,8 @@ from qct_rs.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from qct_rs.kinetics.api import rate
+    from qct_rs.kinetics.arrhenius import fit_arrhenius
+    from qct_rs.kinetics.cantera_file import write_cantera
     from qct_rs.output.paper.reproduction import reproduce
     from qct_rs.output.plots import plot
     from qct_rs.qct.api.new import run, scan, simulate
@@ -28,6 +30,7 @@ __all__ = [
     "Surface",
     "SurfaceReport",
     "Trajectory",
+    "fit_arrhenius",
     "inspect_surface",
     "load",
     "load_scan",
@@ -43,11 +46,14 @@ __all__ = [
     "scan",
     "simulate",
     "surface",
+    "write_cantera",
 ]
 
 # Modules load when they are first used, so that the command starts without NumPy and polars.
 _HOMES = {
     "kinetics.api": ("rate",),
+    "kinetics.arrhenius": ("fit_arrhenius",),
+    "kinetics.cantera_file": ("write_cantera",),
     "output.paper.reproduction": ("reproduce",),
     "output.plots": ("plot",),
     "qct.api.new": ("run", "scan", "simulate"),

@@ -5,11 +5,13 @@ Commands import the package inside their bodies, so that `--help` starts at once
 
 import io
 import logging
+import os
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from qct_rs.cli import rate, statistical, surface, trajectories
 from qct_rs.errors import QctError, log
@@ -26,6 +28,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+class _Command(TyperCommand):
+    """Expands `~` in every option that the help calls a FILE or a DIR."""
+
+    def invoke(self, ctx: Any) -> Any:
+        for it in self.params:
+            if getattr(it, "metavar", None) in ("FILE", "DIR") and ctx.params.get(it.name):
+                ctx.params[it.name] = os.path.expanduser(ctx.params[it.name])
+        return super().invoke(ctx)
+
+
 for command in (
     trajectories.simulate,
     statistical.pst,
@@ -36,7 +50,7 @@ for command in (
     trajectories.replay,
     statistical.reproduce,
 ):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 def _show_version(asked: bool) -> None:

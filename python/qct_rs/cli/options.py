@@ -1,5 +1,6 @@
 """Options that several commands share, and how they reach the API."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -90,6 +91,10 @@ Format = Annotated[str, Option(help="table, csv or json.", metavar="NAME")]
 Plot = Annotated[
     Path | None, Option(help="Draw the result to a .png, .pdf or .svg file.", metavar="FILE")
 ]
+Fit = Annotated[bool, Option("--fit", help="Fit k = A T^n exp(-Ea/kT) to each rate.")]
+Cantera = Annotated[
+    Path | None, Option(help="Write the fitted reactions as YAML for Cantera.", metavar="FILE")
+]
 
 Seed = Annotated[int | None, Option(help="Seed of the random streams.  [default: drawn and shown]")]
 Step = Annotated[
@@ -148,7 +153,11 @@ ProductSpins = Annotated[
     ),
 ]
 
+# Any other comma may be decimal, as in 2,5e5, and is refused.
+_THOUSANDS = re.compile(r"(?<=\d),(?=(\d\d,)*\d{3}(,|$))")
 _NOT_FOR_THE_API = (
+    "cantera",
+    "fit",
     "format",
     "plot",
     "scheduler",
@@ -176,7 +185,7 @@ def arguments(params: Mapping[str, Any], *without: str) -> dict[str, Any]:
         given["surface"] = surface
     if "trajectories" in given:
         try:
-            count = float(given["trajectories"].replace(",", ""))
+            count = float(_THOUSANDS.sub("", given["trajectories"]))
         except ValueError:
             raise QctError(
                 f"the number of trajectories must be a number, not '{given['trajectories']}'"

@@ -26,7 +26,11 @@ class Output:
             checked_path(self.picture)
 
     def show(
-        self, table: pl.DataFrame, title: str, for_people: Callable[[], str] | None = None
+        self,
+        table: pl.DataFrame,
+        title: str,
+        for_people: Callable[[], str] | None = None,
+        fits: pl.DataFrame | None = None,
     ) -> None:
         try:
             if self.format == "csv":
@@ -39,4 +43,4 @@ class Output:
         finally:
             # Also when a pipe has closed early, as it does into `head`.
             if self.picture is not None:
-                plot(table, self.picture, title=title)
+                plot(table, self.picture, title=title, fits=fits)

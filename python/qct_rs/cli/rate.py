@@ -51,6 +51,8 @@ def rate(
     close_ac: o.CloseAc = False,
     format: o.Format = "table",
     plot: o.Plot = None,
+    fit: o.Fit = False,
+    cantera: o.Cantera = None,
     surface: o.SurfaceFile = None,
     surface_units: o.SurfaceUnits = None,
     surface_atoms: o.SurfaceAtoms = None,
@@ -66,14 +68,15 @@ def rate(
 ) -> None:
     """Rate coefficients k(T), by trajectories or quantum phase space theory."""
     with interruptible():
-        from qct_rs.cli.output import Output
+        from qct_rs.cli.rate_report import RateReport
         from qct_rs.kinetics import api
         from qct_rs.qct.propagate.cluster import connect
 
-        output, given = Output(format, plot), o.arguments(context.params)
+        report, given = RateReport(context.params), o.arguments(context.params)
         with connect(scheduler) as client:
             table = api.rate(**given, client=client, progress=True)
         state = (
             f"v = {v or 0}, j = {j}" if j is not None else "thermal" if v is None else f"v = {v}"
         )
-        output.show(table, f"{reaction}({state})")
+        opened = given.get("surface", defaults.SURFACE)
+        report.show(table, f"{reaction}({state})", reaction=reaction, surface=opened, v=v, j=j)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from qct_rs.errors import QctError
+from qct_rs.files import expanded
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
@@ -56,7 +57,7 @@ def known_options(given: Iterable[str], known: Collection[str]) -> None:
 
 def output_file(path: str | os.PathLike[str]) -> Path:
     """A path that a file can be written to later."""
-    path = Path(path)
+    path = expanded(path)
     if path.is_dir():
         raise QctError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():

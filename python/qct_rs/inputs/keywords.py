@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from qct_rs import defaults
+from qct_rs.inputs.annotations import conformed
 from qct_rs.inputs.checks import known_options
 from qct_rs.progress import showing
 
@@ -99,18 +100,23 @@ def _describe(parameter: inspect.Parameter, keyword: Keyword) -> str:
 def public(**own: str | Keyword) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Marks a public call. `own` describes the parameters that differ from the glossary.
 
-    The docstring gets its Parameters ahead of its Returns, and a misspelt keyword is named.
+    The docstring gets its Parameters ahead of its Returns, a misspelt keyword is named, and each
+    argument is held to its annotation.
     """
     known = GLOSSARY | {k: Keyword(v) if isinstance(v, str) else v for k, v in own.items()}
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
-        parameters = inspect.signature(function).parameters
+        signature = inspect.signature(function)
+        parameters = signature.parameters
 
         @functools.wraps(function)
         def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
             known_options(keywords, parameters)
-            with showing(bool(keywords.get("progress"))):
-                return function(*arguments, **keywords)
+            call = signature.bind(*arguments, **keywords)
+            given = call.arguments
+            given |= {name: conformed(parameters[name], it) for name, it in given.items()}
+            with showing(bool(given.get("progress"))):
+                return function(*call.args, **call.kwargs)
 
         lines = [_describe(it, known[name]) for name, it in parameters.items() if name != "self"]
         section = f"Parameters\n----------\n{''.join(lines)}\n" * bool(lines)

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from qct_rs.errors import QctError
+from qct_rs.errors import QctError, warn
 from qct_rs.inputs.checks import within
 
 EV = 1 / 27.211386245981
@@ -23,8 +23,10 @@ CUBIC_CENTIMETRE_PER_SECOND = (1e8 * ANGSTROM) ** 3 / (1e15 * FEMTOSECOND)
 
 MAX_SERIES = 10_000
 ENERGY_RANGE_MEV = (1e-3, 1e5)
+_COLDEST_MEV = 1e-8
 
 _NUMBER = re.compile(r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf))\s*(.*)", re.DOTALL)
+_COMMA_BETWEEN_INTEGERS = re.compile(r"(?:^|(?<=[\s,:]))(\d{1,9}),(?=(\d{1,9})(?![\d.]))")
 
 
 def _plain(text: str) -> str:
@@ -83,9 +85,11 @@ ENERGY = Dimension(
         ("kcal/mol kcalmol-1", 4.184 * KILOJOULE_PER_MOLE),
         ("kj/mol kjmol-1", KILOJOULE_PER_MOLE),
         ("k kelvin", KELVIN),
+        ("mk millikelvin", KELVIN / 1e3),
+        ("μk uk microkelvin", KELVIN / 1e6),
         ("hartree hartrees eh ha au a.u.", 1.0),
     ),
-    "meV, eV, cm-1, kcal/mol, kJ/mol, K or hartree",
+    "meV, eV, cm-1, kcal/mol, kJ/mol, K, mK, µK or hartree",
 )
 LENGTH = Dimension(
     "length",
@@ -151,9 +155,27 @@ def energy_series(name: str, values: Series, unit: str) -> list[float]:
                 for item in part.split(":")
             ]
             series += ends if len(ends) == 1 else _range(name, part, ends)
+        _warn_of_decimal_comma(name, values, series)
     if not 0 < len(series) <= MAX_SERIES:
         raise QctError(f"{name} takes from 1 to {MAX_SERIES:,} values")
     return list(dict.fromkeys(float(f"{value:.12g}") for value in series))
+
+
+def _warn_of_decimal_comma(name: str, text: str, series: list[float]) -> None:
+    """A comma between two whole numbers is taken to part them, but 298,15 may be one number."""
+    # A longer list shows what it is by rising or falling.
+    if len(series) > 2 and ":" not in text and sorted(series) in (series, series[::-1]):
+        return
+    for first, second in _COMMA_BETWEEN_INTEGERS.findall(text):
+        low, high = int(first), int(second)
+        # Nobody writes 50.1 as 50,100.
+        if not (10 <= low < high and low % 5 == high % 10 == 0 and second[0] != "0"):
+            other = f"{first}.{second}" + f" or {first}{second}" * (len(second) == 3 and low > 0)
+            warn(
+                f"{name} '{text}' is read as a list with {low} and {high}; for one value, write "
+                f"{other} (a space after the comma confirms the list)"
+            )
+            return
 
 
 def _range(name: str, text: str, ends: list[float]) -> list[float]:
@@ -166,11 +188,18 @@ def _range(name: str, text: str, ends: list[float]) -> list[float]:
     return [start + k * step for k in range(math.floor((stop - start) / step + 1e-9) + 1)]
 
 
-def collision_energies(ec: Series) -> list[float]:
-    """Collision energies in meV."""
+def collision_energies(ec: Series, *, ultracold: bool = False) -> list[float]:
+    """Collision energies in meV. Counting states can go `ultracold`, where no trajectory ends."""
     name = "the collision energy"
     try:
         values = energy_series("ec", ec, "meV")
     except QctError as error:
         raise QctError(f"{name}: {error}") from None
-    return [within(name, value, *ENERGY_RANGE_MEV, "meV") for value in values]
+    low, high = ENERGY_RANGE_MEV
+    limit = f"{low:g} meV ({1e3 * low * MEV / KELVIN:.1f} mK)"
+    if not ultracold and 0 < min(values) < low:
+        raise QctError(f"{name} of trajectories must be at least {limit}, not {min(values):g} meV")
+    values = [within(name, it, _COLDEST_MEV if ultracold else low, high, "meV") for it in values]
+    if min(values) < low:
+        warn(f"below {limit}, capture over a classical barrier misses the quantum threshold laws")
+    return values

@@ -1,9 +1,11 @@
-"""Empty figures, and saving them."""
+"""What all pictures share: empty figures, the colours of the methods, legends, and saving."""
 
 import io
 import os
+import textwrap
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qct_rs.errors import QctError
 from qct_rs.files import write_atomically
@@ -14,6 +16,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg")
+STYLES = {
+    "balanced": ("tab:orange", "o"),
+    "modified": ("tab:blue", "D"),
+    "standard": ("tab:green", "s"),
+    "histogram": ("tab:gray", "^"),
+    "qpst": ("tab:red", "v"),
+    "cpst": ("tab:brown", "<"),
+    "modified-cpst": ("tab:cyan", ">"),
+    "sqm": ("tab:purple", "P"),
+    "reference": ("black", "x"),
+}
+"""The colour and the marker of each method, in every picture."""
+_SPARE_COLOURS = ("black", "tab:pink", "tab:olive", "navy")
+_LETTERS_PER_INCH = 11
+
+
+def style(method: str, spare: int = 0) -> dict[str, Any]:
+    """Keywords of `errorbar` for a method. Names that are no method take the `spare`th colour."""
+    colour, marker = STYLES.get(method, (_SPARE_COLOURS[spare % len(_SPARE_COLOURS)], "x"))
+    line = {"markersize": 4, "linewidth": 1, "capsize": 2}
+    return line | {"color": colour, "marker": marker, "zorder": 2 + (method == "balanced")}
 
 
 def checked_path(path: str | os.PathLike[str]) -> Path:
@@ -22,19 +45,69 @@ def checked_path(path: str | os.PathLike[str]) -> Path:
     return output_file(path)
 
 
-def panels(count: int, columns: int = 3, height: float = 3.3) -> tuple["Figure", list["Axes"]]:
+def _rendered(figure: "Figure", format: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=format, dpi=130)
+    return buffer.getvalue()
+
+
+@cache
+def _figure_class() -> type["Figure"]:
     from matplotlib.figure import Figure
 
+    class Picture(Figure):
+        """A notebook shows it without pyplot."""
+
+        def _repr_png_(self) -> bytes:
+            return _rendered(self, "png")
+
+        def __reduce_ex__(self, protocol: Any) -> Any:
+            return object.__new__, (Figure,), self.__getstate__()
+
+    return Picture
+
+
+def panels(count: int, columns: int = 3, height: float = 3.3) -> tuple["Figure", list["Axes"]]:
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure = Figure(figsize=(1.2 + 3.9 * columns, 0.4 + height * rows), layout="constrained")
+    size = (1.2 + 3.9 * columns, 0.8 + height * rows)
+    figure = _figure_class()(figsize=size, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
+def add_title(figure: "Figure", title: str) -> None:
+    """As plain text. Matplotlib's own wrapping would read what lies between two $ as a formula."""
+    width = round(_LETTERS_PER_INCH * figure.get_figwidth())
+    lines = (textwrap.fill(line, width) for line in title.splitlines())
+    figure.suptitle("\n".join(lines), fontsize="medium", parse_math=False)
+
+
+def add_legend(figure: "Figure", note: str | None = None) -> None:
+    """One legend for all panels, below them, where it covers nothing. Its labels are plain text."""
+    found = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if found or note:
+        room = _LETTERS_PER_INCH * figure.get_figwidth() // (max(map(len, found), default=0) + 6)
+        legend = figure.legend(
+            found.values(),
+            found.keys(),
+            loc="outside lower center",
+            ncols=max(int(room), 1),
+            frameon=False,
+            fontsize="small",
+            title=note,
+            title_fontsize="small",
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+
+
 def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
-    target, buffer = checked_path(path), io.BytesIO()
-    figure.savefig(buffer, format=target.suffix[1:].lower(), dpi=130)
-    write_atomically(target, buffer.getvalue())
+    target = checked_path(path)
+    write_atomically(target, _rendered(figure, target.suffix[1:].lower()))
 
 
 def whole_ticks(axes: "Axes") -> None:

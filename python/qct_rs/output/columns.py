@@ -1,5 +1,7 @@
 """What the columns of the package's tables mean, which their names say."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 _UNITS = {
@@ -45,6 +47,13 @@ def binned(table: pl.DataFrame) -> list[str]:
     """The quantities, such as `angle_deg`, that the table has the edges of."""
     names = (name.replace("_low_", "_") for name in table.columns if "_low_" in name)
     return [name for name in names if partner(name, "high") in table.columns]
+
+
+def grouped(table: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """Rows with the same keys together: numbers rising, and names as they first appear."""
+    first_row = pl.int_range(pl.len()).alias("_row")
+    order = [it if table[it].dtype.is_numeric() else pl.col("_row").min().over(it) for it in keys]
+    return table.with_columns(first_row).sort(*order, "_row").drop("_row")
 
 
 def heading(name: str) -> str:

@@ -56,7 +56,7 @@ class Calculation:
         options: Mapping[str, Any],
     ) -> None:
         methods, self._is_series = choices("method", method, METHODS), is_series(ec)
-        energies, self.model = collision_energies(ec), Model(reaction, options)
+        energies, self.model = collision_energies(ec, ultracold=True), Model(reaction, options)
         at = "" if self._is_series else f" at {energies[0]:g} meV"
         self.title = f"{self.model.reaction}(v = {v}, j = {j}){at} on {self.model.name}"
         self.encounters = encounters(self.model, energies, v, j)

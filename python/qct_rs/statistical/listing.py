@@ -101,7 +101,7 @@ def pst_states(
     1.0
     """
     options = arguments(locals())
-    energies = collision_energies(ec)
+    energies = collision_energies(ec, ultracold=True)
     if len(energies) != 1:
         raise QctError("states are listed at one collision energy")
     total_j = whole("J", total_j, 0, MAX_TOTAL_J)

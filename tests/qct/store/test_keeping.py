@@ -10,6 +10,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qct_rs
@@ -126,7 +127,7 @@ def test_a_pickle_outlives_its_folder(run):
 
 def test_a_run_on_a_lambda_is_pickled_with_its_table():
     leps = qct_rs.surface(EXAMPLES / "f_h2_leps.toml")
-    surface = qct_rs.surface(lambda d: leps.values(d), units="bohr,hartree")
+    surface = qct_rs.surface(lambda *d: leps.energy(np.stack(d, -1)), units="bohr,hartree")
     run = qct_rs.run("F+H2", 200, trajectories=1000, **OPTIONS | {"surface": surface})
     copy = pickle.loads(pickle.dumps(run))
     with pytest.raises(qct_rs.QctError, match="was a Python object"):

@@ -1,0 +1,164 @@
+"""Arrhenius fits against known parameters, and their file against Cantera."""
+
+import io
+
+import cantera
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qct_rs
+from helpers import output, refusal
+
+KELVIN = np.array([200.0, 300, 500, 800, 1200, 2000])
+
+
+def arrhenius(kelvin, a, n, ea):
+    return a * kelvin**n * np.exp(-ea / kelvin)
+
+
+def rates(k=None, kelvin=KELVIN, error=0.0, **labels):
+    k = arrhenius(kelvin, 2e-15, 1.5, 3000) if k is None else k
+    columns = {"temperature_K": kelvin, "k_cm3_s": k, "k_err_cm3_s": error * k}
+    return pl.DataFrame({"method": "histogram", "product": "HD"} | labels | columns)
+
+
+def loaded(table, reaction, kelvin=700, **options):
+    """Cantera's phase, and its k in cm³/s for each equation. Loading checks every balance."""
+    qct_rs.write_cantera(table, reaction, "file.yaml", **options)
+    # Cantera caches a file by its name and the second it was written in.
+    with open("file.yaml") as file:
+        gas = cantera.Solution(yaml=file.read())
+    gas.TP = kelvin, 1e5
+    return gas, gas.forward_rate_constants * 1e6 / cantera.avogadro
+
+
+@given(st.floats(-30, -5), st.floats(-3, 3), st.floats(-500, 30_000))
+def test_exact_parameters_come_back(log_a, n, ea):
+    fit = qct_rs.fit_arrhenius(rates(arrhenius(KELVIN, 10**log_a, n, ea))).row(0, named=True)
+    assert (np.log10(fit["a_cm3_s"]), fit["n"], fit["ea_K"]) == pytest.approx(
+        (log_a, n, ea), abs=1e-6
+    )
+    assert fit["ea_mev"] == pytest.approx(ea * 0.08617333262, abs=1e-5)
+    assert (fit["temperature_low_K"], fit["temperature_high_K"]) == (200, 2000)
+    assert fit["worst_residual"] < 1e-9
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_the_errors_bound_the_scatter(correlation):
+    random, exact = np.random.default_rng(1), arrhenius(KELVIN, 2e-15, 1.5, 3000)
+    covariance = 0.02**2 * correlation ** np.abs(np.subtract.outer(range(6), range(6)))
+    noise = random.multivariate_normal(np.zeros(6), covariance, 300)
+    fits = qct_rs.fit_arrhenius(
+        pl.concat(rates(exact * (1 + it), error=0.02, v=at) for at, it in enumerate(noise))
+    )
+    for value, error in (("n", "n_err"), ("ea_mev", "ea_err_mev")):
+        assert 0.1 < fits[value].std() / fits[error].mean() < 1
+
+
+def test_a_bad_form_is_named_with_its_residual():
+    k = 1e-12 + arrhenius(KELVIN, 1e-8, 0, 6000)
+    with pytest.warns(qct_rs.QctWarning, match="fits badly.*histogram, HD"):
+        fit = qct_rs.fit_arrhenius(rates(k)).row(0, named=True)
+    fitted = arrhenius(KELVIN, fit["a_cm3_s"], fit["n"], fit["ea_K"])
+    assert fit["worst_residual"] == pytest.approx(np.abs(fitted / k - 1).max())
+
+
+@pytest.mark.parametrize(
+    ("zeros", "doubt", "low"),
+    [(1, "leaves out", 300), (3, "tests nothing", 800), (4, "no fit", None)],
+)
+def test_rates_of_zero_narrow_the_range(zeros, doubt, low):
+    k = arrhenius(KELVIN, 2e-15, 1.5, 3000) * (np.arange(6) >= zeros)
+    with pytest.warns(qct_rs.QctWarning, match=doubt):
+        assert qct_rs.fit_arrhenius(rates(k))["temperature_low_K"][0] == low
+
+
+def test_temperatures_too_close_give_no_fit():
+    table = rates(1e-10 * np.array([1, 1.02, 0.99, 1.05]), np.array([300.0, 301, 302, 303]))
+    with pytest.warns(qct_rs.QctWarning, match="too close"):
+        assert qct_rs.fit_arrhenius(table)["a_cm3_s"][0] is None
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (rates().head(2), "at least 3 temperatures"),
+        (rates().drop("k_cm3_s"), "no column k_cm3_s"),
+        (rates(-KELVIN), "missing or negative"),
+        ([1, 2], "table must be"),
+    ],
+)
+def test_what_cannot_be_fitted(table, cause):
+    with pytest.raises(qct_rs.QctError, match=cause):
+        qct_rs.fit_arrhenius(table)
+
+
+def test_cantera_gives_back_the_commands_rates():
+    request = ("rate", "--reaction", "H+D2", "--j", 0, "--method", "qpst", "--temperature")
+    text = output(*request, "200:500:100", "--fit", "--cantera", "k.yaml", "--format", "csv")
+    gas = cantera.Solution("k.yaml")
+    assert gas.reaction(0).reactants == {"H+": 1, "D2(v=0,j=0)": 1}
+    assert gas.reaction(0).products == {"HD": 1, "D+": 1}
+    for row in pl.read_csv(io.StringIO(text)).iter_rows(named=True):
+        gas.TP = row["temperature_K"], 100
+        k = gas.forward_rate_constants[0] * 1e6 / cantera.avogadro
+        fitted = arrhenius(row["temperature_K"], row["a_cm3_s"], row["n"], row["ea_K"])
+        assert k / fitted == pytest.approx(1, abs=1e-9)
+        assert abs(k / row["k_cm3_s"] - 1) <= row["worst_residual"] + 1e-9
+    assert "at least 3 temperatures" in refusal(*request, "200,300", "--fit")
+
+
+def test_exchange_and_inelastic_rates_add():
+    levels = {"v_initial": 0, "j_initial": 2, "v": 1, "j": 4}
+    table = pl.concat(rates(product=it, **levels) for it in ("N2", "N2 (inelastic)"))
+    gas, k = loaded(table, "N+N2")
+    assert k / arrhenius(700, 2e-15, 1.5, 3000) == pytest.approx([1, 1])
+    gas.X = {"N": 1, "N2(v=0,j=2)": 1}
+    made = gas["N2(v=1,j=4)"].net_production_rates[0]
+    assert made == pytest.approx(2 * gas.forward_rate_constants[0] * (gas.density_mole / 2) ** 2)
+
+
+def test_dissociation_is_of_second_order():
+    table = pl.concat(rates(outcome=it) for it in ("quasi_bound", "dissociated")).drop("product")
+    gas, k = loaded(table, "N+N2", v=3)
+    assert (gas.reaction(0).reactants, gas.reaction(0).products) == (
+        {"N": 1, "N2(v=3)": 1},
+        {"N": 3},
+    )
+    assert k / arrhenius(700, 2e-15, 1.5, 3000) == pytest.approx([1])
+
+
+@pytest.mark.parametrize(
+    ("reaction", "product", "products", "grams"),
+    [
+        ("18O+O2", "O18O", {"O18O", "O"}, 49.989),
+        ("Mu+HT", "MuT", {"MuT", "H"}, 4.138),
+        ("N+O2", "NO", {"NO", "O"}, 45.993),
+        ("D+ + H2", "HD", {"HD", "H+"}, 4.029),
+    ],
+)
+def test_isotopes_and_ions_balance(reaction, product, products, grams):
+    gas, _ = loaded(rates(product=product), reaction, surface="neutral.toml")
+    assert set(gas.reaction(0).products) == products
+    assert gas[list(products)].molecular_weights.sum() == pytest.approx(grams, abs=0.001)
+
+
+def test_a_charge_is_never_guessed_in_silence():
+    with pytest.raises(qct_rs.QctError, match="ions or neutrals"):
+        loaded(rates(), "D+H2")
+    with pytest.warns(qct_rs.QctWarning, match=r"OH\+ \+ H; edit"):
+        gas, _ = loaded(rates(product="OH"), "O+ + H2")
+    assert list(gas["O+", "OH+", "H"].charges) == [1, 1, 0]
+    with pytest.raises(qct_rs.QctError, match="does not make"):
+        loaded(rates(), "F+H2")
+
+
+@pytest.mark.parametrize(("method", "factor"), [(None, 3), ("histogram", 1)])
+def test_a_file_holds_one_method(method, factor):
+    k = arrhenius(KELVIN, 2e-15, 1.5, 3000)
+    table = pl.concat([rates(k), rates(3 * k, method="balanced")])
+    found = loaded(table, "D+ + H2", 500, method=method)[1]
+    assert found / k[2] == pytest.approx([factor])
