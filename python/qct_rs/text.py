@@ -31,12 +31,12 @@ _SPELLINGS = {
 def with_error(value: float, error: float) -> str:
     """The error to two digits and the value to the same place, as 4.035 ± 0.081.
 
-    An error too small to show within seven digits is left out.
+    An error too small to show within seven digits is left out. That of a zero is an upper limit.
     """
     if not (math.isfinite(value) and math.isfinite(error)):
         return f"{value:g} ± {error:g}" if error else f"{value:g}"
-    if value == 0 and error == 0:
-        return "0"
+    if value == 0:
+        return f"0 (< {error:.2g})" if error else "0"
 
     def power_of(number: float, digits: int) -> int:
         return int(f"{number:.{digits - 1}e}".partition("e")[2])

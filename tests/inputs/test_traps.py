@@ -48,7 +48,7 @@ def test_cold_energies(text):
 
 
 def test_ultracold_energies_are_counted_and_not_propagated():
-    assert "at least 0.001 meV (11.6 mK)" in refusal(*QUICK, "--ec", "100 µK")
+    assert "of trajectories must be at least" in refusal(*QUICK, "--ec", "1 µK")
     with pytest.warns(qct_rs.QctWarning, match="threshold laws"):
         table = qct_rs.pst("D+H2", "100 µK", method="qpst", observable="totals")
     # The s wave alone: at most π/k², which is 756,000 Å² here.

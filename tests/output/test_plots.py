@@ -66,8 +66,7 @@ def test_rates_make_an_arrhenius_plot():
             "method": "histogram",
             "temperature_K": kelvin,
             "k_cm3_s": k,
-            "k_err_cm3_s": k / 10,
-            "k_upper_cm3_s": [1e-17, None, None, None, None],
+            "k_err_cm3_s": np.where(k > 0, k / 10, 1e-17),
         }
     )
     axes = qct_rs.plot(table, fits=qct_rs.fit_arrhenius(table[1:])).axes[0]

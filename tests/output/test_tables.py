@@ -20,7 +20,7 @@ from qct_rs.text import FALLBACK, with_error
         (4.03512, 0.0081, "4.0351 ± 0.0081"),
         (4.03512, 0.0996, "4.04 ± 0.10"),
         (12345.6, 1234, "(1.23 ± 0.12)e4"),
-        (0, 0.012, "0.000 ± 0.012"),
+        (0, 0.012, "0 (< 0.012)"),
         (-1e-9, 0.5, "0.00 ± 0.50"),
         (1.2804e-30, 3.1e-32, "(1.280 ± 0.031)e-30"),
         (1.2804e-30, 0, "1.2804e-30"),
@@ -52,8 +52,7 @@ def test_the_layout():
             "v": 0,
             "j": [0, 9, 0, 1],
             "sigma_A2": [12.345, 0.01, 9.87, 0.0],
-            "sigma_err_A2": [0.21, 0.0012, 0.043, 0.0],
-            "sigma_upper_A2": [None, None, None, 0.00321],
+            "sigma_err_A2": [0.21, 0.0012, 0.043, 0.00321],
             "open": [True, False, True, True],
         }
     )
@@ -61,7 +60,7 @@ def test_the_layout():
         "product: HD; v: 0",
         "method     j   σ (Å²)",
         "balanced   0    9.870 ± 0.043",
-        "balanced   1   < 0.0033",
+        "balanced   1   0 (< 0.0032)",
         "standard   0    12.35 ± 0.21",
         "",
         "Closed levels, which lie above the energy at hand",

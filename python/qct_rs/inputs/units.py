@@ -24,6 +24,8 @@ CUBIC_CENTIMETRE_PER_SECOND = (1e8 * ANGSTROM) ** 3 / (1e15 * FEMTOSECOND)
 MAX_SERIES = 10_000
 ENERGY_RANGE_MEV = (1e-3, 1e5)
 _COLDEST_MEV = 1e-8
+_FEW_WAVES = 0.01
+"""In kelvin."""
 
 _NUMBER = re.compile(r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf))\s*(.*)", re.DOTALL)
 _COMMA_BETWEEN_INTEGERS = re.compile(r"(?:^|(?<=[\s,:]))(\d{1,9}),(?=(\d{1,9})(?![\d.]))")
@@ -196,10 +198,13 @@ def collision_energies(ec: Series, *, ultracold: bool = False) -> list[float]:
     except QctError as error:
         raise QctError(f"{name}: {error}") from None
     low, high = ENERGY_RANGE_MEV
-    limit = f"{low:g} meV ({1e3 * low * MEV / KELVIN:.1f} mK)"
+    limit = f"{low:g} meV ({1e3 * low * MEV / KELVIN:.3g} mK)"
     if not ultracold and 0 < min(values) < low:
         raise QctError(f"{name} of trajectories must be at least {limit}, not {min(values):g} meV")
     values = [within(name, it, _COLDEST_MEV if ultracold else low, high, "meV") for it in values]
-    if min(values) < low:
-        warn(f"below {limit}, capture over a classical barrier misses the quantum threshold laws")
+    if ultracold and min(values) < _FEW_WAVES * KELVIN / MEV:
+        warn(
+            f"below {1e3 * _FEW_WAVES:g} mK few partial waves collide, and capture over a "
+            "classical barrier misses the quantum threshold laws"
+        )
     return values

@@ -34,7 +34,7 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def partner(name: str, word: str) -> str:
-    """The column of a quantity's `err` or `upper` limit, or of a bin's `low` or `high` edge."""
+    """The column of a quantity's `err`, or of a bin's `low` or `high` edge."""
     stem, suffix = split_unit(name)
     return f"{stem}_{word}{suffix}"
 

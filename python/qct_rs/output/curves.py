@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from qct_rs.arrays import Floats
+from qct_rs.arrays import Flags, Floats
 from qct_rs.errors import QctError
 from qct_rs.kinetics.arrhenius import curve_columns, fitted_rate
 from qct_rs.output.canvas import STYLES, add_legend, panels, style, whole_ticks
@@ -49,6 +49,11 @@ def _numbers(rows: pl.DataFrame, name: str) -> Floats:
     """With NaN, which is not drawn, for what is missing."""
     found = rows.get_column(name, default=pl.Series([None] * len(rows), dtype=pl.Float64))
     return np.asarray(found.to_numpy(), dtype=float)
+
+
+def _is_limit(rows: pl.DataFrame, name: str) -> Flags:
+    """Where nothing was seen, the error is an upper limit."""
+    return np.asarray((_numbers(rows, name) == 0) & (_numbers(rows, partner(name, "err")) > 0))
 
 
 def _centres(rows: pl.DataFrame, name: str) -> Floats:
@@ -127,15 +132,13 @@ def _draw_points(
     axes: "Axes", x: Floats, rows: pl.DataFrame, y: str, look: Mapping[str, Any], log: bool
 ) -> None:
     order = np.argsort(x, kind="stable")
-    value, error, upper = (
-        _numbers(rows, name)[order] for name in (y, partner(y, "err"), partner(y, "upper"))
-    )
-    limited = (upper > 0) & ~(value > 0)
+    value, error = (_numbers(rows, name)[order] for name in (y, partner(y, "err")))
+    limited = _is_limit(rows, y)[order]
     hidden = limited | (log & ~(value > 0))
     axes.errorbar(x[order], np.where(hidden, np.nan, value), np.abs(error), **look)
     if limited.any():
         arrows: dict[str, Any] = {"marker": "$\\downarrow$", "markersize": 9, "linestyle": "none"}
-        axes.plot(x[order][limited], upper[limited], color=look["color"], **arrows)
+        axes.plot(x[order][limited], error[limited], color=look["color"], **arrows)
 
 
 def _draw_fit(axes: "Axes", rows: pl.DataFrame, fits: pl.DataFrame, colour: object) -> bool:
@@ -169,7 +172,7 @@ def _draw_panel(
     fits: pl.DataFrame | None,
 ) -> None:
     x, y = layout.x, layout.y
-    heights = np.append(_numbers(table, y), _numbers(table, partner(y, "upper")))
+    heights = np.where(_is_limit(table, y), _numbers(table, partner(y, "err")), _numbers(table, y))
     heights = heights[heights > 0]
     log = y == "k_cm3_s" and len(heights) > 0
     log = log and (layout.is_arrhenius or bool(heights.max() > _WIDE * heights.min()))
@@ -220,7 +223,7 @@ def draw_table(table: pl.DataFrame, fits: pl.DataFrame | None) -> "Figure":
         axes.set_title(_name(keys[: len(key)], key), fontsize="medium", parse_math=False)
     notes = {
         f"the {_MAX_PANELS} largest of {len(groups)} panels": len(groups) > _MAX_PANELS,
-        "arrows: upper limits": bool((_numbers(table, partner(layout.y, "upper")) > 0).any()),
+        "arrows: upper limits (1σ)": bool(_is_limit(table, layout.y).any()),
         "lines: Arrhenius fits": fits is not None,
     }
     add_legend(figure, "; ".join(note for note, holds in notes.items() if holds) or None)

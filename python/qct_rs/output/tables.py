@@ -1,7 +1,5 @@
 """Tables for people: aligned columns, with each error beside its value."""
 
-import math
-
 import polars as pl
 
 from qct_rs.output.columns import binned, heading, partner, with_errors
@@ -20,22 +18,18 @@ def _cell(name: str, value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _estimate(value: float | None, error: float | None, upper: float | None = None) -> str:
-    if upper and not value:
-        # Rounded up, so that it is still a limit.
-        place = 10.0 ** (math.floor(math.log10(upper)) - 1)
-        return f"< {math.ceil(upper / place - 1e-9) * place:.2g}"
+def _estimate(value: float | None, error: float | None) -> str:
     return "" if value is None else with_error(value, error or 0)
 
 
 def _columns(table: pl.DataFrame) -> dict[str, list[str]]:
-    """The cells of each quantity, with its error, limit or edges joined to it."""
+    """The cells of each quantity, with its error or edges joined to it."""
     joined: dict[str, tuple[str, list[str]]] = {}
     used = {"open"}
     for name in with_errors(table):
-        parts = [it for it in (partner(name, "err"), partner(name, "upper")) if it in table.columns]
-        joined[name] = name, [_estimate(*row) for row in table.select(name, *parts).iter_rows()]
-        used.update(parts)
+        error = partner(name, "err")
+        joined[name] = name, [_estimate(*row) for row in table.select(name, error).iter_rows()]
+        used.add(error)
     for name in binned(table):
         low, high = partner(name, "low"), partner(name, "high")
         edges = table.select(pl.col(low, high).round_sig_figs(5)).iter_rows()

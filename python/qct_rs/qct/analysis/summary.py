@@ -15,8 +15,7 @@ def as_html(
     """`totals` are as `Run.totals` gives them."""
     rows = []
     for it in best_method_first(totals).iter_rows(named=True) if totals is not None else ():
-        upper, value = it.get("sigma_upper_A2"), with_error(it["sigma_A2"], it["sigma_err_A2"])
-        value = f"< {upper:.2g}" if upper else value
+        value = with_error(it["sigma_A2"], it["sigma_err_A2"])
         rows.append((f"σ({it['product']}), {it['method']}", f"{value} Å²"))
     rows += [*facts.items(), *(("warning", doubt) for doubt in doubts)]
     cells = "".join(
