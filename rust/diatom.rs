@@ -8,6 +8,8 @@ use crate::error::{Result, ensure};
 const SEARCH_RATIO: f64 = 1.02;
 const BISECTIONS: usize = 40;
 const ACTION_NODES: usize = 64;
+/// An orbit that reaches into the tail spans decades, and may hold hundreds of quanta.
+const TAIL_ACTION_NODES: usize = 192;
 
 /// The point where `inside` stops holding, between one where it holds and one where it does not.
 fn bisect(mut good: f64, mut bad: f64, inside: impl Fn(f64) -> bool) -> f64 {
@@ -18,8 +20,24 @@ fn bisect(mut good: f64, mut bad: f64, inside: impl Fn(f64) -> bool) -> f64 {
     good
 }
 
+/// The cubic through values and slopes that lie `spacing` apart, at `offset` from the first.
+fn interpolate(points: &[[f64; 2]], spacing: f64, offset: f64) -> Option<f64> {
+    let position = offset / spacing;
+    let cell = position as usize;
+    let &[[left, left_slope], [right, right_slope]] = points.get(cell..)?.first_chunk()?;
+    let (t, rise) = (position - cell as f64, right - left);
+    let bend = (1.0 - t) * (left_slope * spacing - rise) - t * (right_slope * spacing - rise);
+    Some(left + t * (rise + (1.0 - t) * bend))
+}
+
+/// cos θ and sin θ at the midpoints of `count` steps from 0 to π.
+fn nodes(count: usize) -> Vec<(f64, f64)> {
+    let angles = (0..count).map(|k| (k as f64 + 0.5) * PI / count as f64);
+    angles.map(|angle| (libm::cos(angle), libm::sin(angle))).collect()
+}
+
 /// A potential curve, interpolated by cubics between evenly spaced points. It rises along a
-/// straight line before the first, and is flat after the last.
+/// straight line before the first. After the last it may have a tail, and then it is flat.
 #[derive(Clone, Debug)]
 pub struct Diatom {
     mass: f64,
@@ -29,6 +47,12 @@ pub struct Diatom {
     points: Vec<[f64; 2]>,
     /// cos θ and sin θ at the nodes of the action integral.
     nodes: Vec<(f64, f64)>,
+    /// Where the curve becomes flat.
+    end: f64,
+    /// The value and its derivative by ln r, evenly spaced in ln r from `last` to `end`.
+    tail: Vec<[f64; 2]>,
+    tail_spacing: f64,
+    tail_nodes: Vec<(f64, f64)>,
 }
 
 /// A closed orbit of the bond length, at angular momentum `j` (a classical length).
@@ -45,9 +69,29 @@ impl Diatom {
         ensure(mass > 0.0 && 0.0 < first && first < last, "a diatom needs a mass and a range")?;
         let finite = points.as_flattened().iter().all(|value| value.is_finite());
         ensure(points.len() >= 2 && finite, "a diatom's curve needs finite points")?;
-        let angles = (0..ACTION_NODES).map(|k| (k as f64 + 0.5) * PI / ACTION_NODES as f64);
-        let nodes = angles.map(|angle| (libm::cos(angle), libm::sin(angle))).collect();
-        Ok(Self { mass, first, last, points, nodes })
+        let (nodes, tail, tail_nodes) = (nodes(ACTION_NODES), Vec::new(), Vec::new());
+        Ok(Self {
+            mass,
+            first,
+            last,
+            points,
+            nodes,
+            end: last,
+            tail,
+            tail_spacing: 1.0,
+            tail_nodes,
+        })
+    }
+
+    pub fn with_tail(self, end: f64, tail: Vec<[f64; 2]>) -> Result<Self> {
+        let finite = tail.as_flattened().iter().all(|value| value.is_finite());
+        ensure(end > self.last && tail.len() >= 2 && finite, "a tail needs finite points")?;
+        let tail_spacing = libm::log(end / self.last) / (tail.len() - 1) as f64;
+        Ok(Self { end, tail, tail_spacing, tail_nodes: nodes(TAIL_ACTION_NODES), ..self })
+    }
+
+    pub fn end(&self) -> f64 {
+        self.end
     }
 
     pub fn mass(&self) -> f64 {
@@ -55,7 +99,7 @@ impl Diatom {
     }
 
     pub fn dissociation_limit(&self) -> f64 {
-        self.points[self.points.len() - 1][0]
+        self.tail.last().unwrap_or(&self.points[self.points.len() - 1])[0]
     }
 
     fn spacing(&self) -> f64 {
@@ -66,16 +110,9 @@ impl Diatom {
         if r <= self.first {
             return self.points[0][0] + (self.first - r) * self.points[0][1].abs();
         }
-        let spacing = self.spacing();
-        let position = (r - self.first) / spacing;
-        let cell = position as usize;
-        if cell >= self.points.len() - 1 {
-            return self.dissociation_limit();
-        }
-        let ([left, left_slope], [right, right_slope]) = (self.points[cell], self.points[cell + 1]);
-        let (t, rise) = (position - cell as f64, right - left);
-        let bend = (1.0 - t) * (left_slope * spacing - rise) - t * (right_slope * spacing - rise);
-        left + t * (rise + (1.0 - t) * bend)
+        interpolate(&self.points, self.spacing(), r - self.first)
+            .or_else(|| interpolate(&self.tail, self.tail_spacing, libm::log(r / self.last)))
+            .unwrap_or_else(|| self.dissociation_limit())
     }
 
     /// V(r) + j²/2mr².
@@ -90,7 +127,7 @@ impl Diatom {
             let mut near = r;
             while allowed(near * ratio) {
                 near *= ratio;
-                if near > self.last {
+                if near > self.end {
                     return None;
                 }
                 if near < 1e-3 * self.first {
@@ -99,7 +136,7 @@ impl Diatom {
             }
             Some(bisect(near, near * ratio, allowed))
         };
-        if r >= self.last {
+        if r >= self.end {
             return None;
         }
         let outer = turning_point(SEARCH_RATIO)?;
@@ -114,6 +151,9 @@ impl Diatom {
     /// n = ∮p dr/2π − ½. With √r = a + b cos θ the integrand is smooth at the turning points, and
     /// the nodes still resolve the well when the orbit reaches far out.
     pub fn action(&self, orbit: &Orbit) -> f64 {
+        if orbit.outer > self.last && !self.tail.is_empty() {
+            return self.far_action(orbit);
+        }
         let (low, high) = (orbit.inner.sqrt(), orbit.outer.sqrt());
         let (middle, half) = (0.5 * (high + low), 0.5 * (high - low));
         let integrand = |&(cos, sin): &(f64, f64)| {
@@ -121,6 +161,17 @@ impl Diatom {
             self.momentum(orbit, root * root) * 2.0 * root * half * sin
         };
         self.nodes.iter().map(integrand).sum::<f64>() / ACTION_NODES as f64 - 0.5
+    }
+
+    /// The same with 1/√r = a + b cos θ, in which the momentum on a tail is as tame as in the well.
+    fn far_action(&self, orbit: &Orbit) -> f64 {
+        let (low, high) = (orbit.outer.sqrt().recip(), orbit.inner.sqrt().recip());
+        let (middle, half) = (0.5 * (high + low), 0.5 * (high - low));
+        let integrand = |&(cos, sin): &(f64, f64)| {
+            let root = (middle + half * cos).recip();
+            self.momentum(orbit, root * root) * 2.0 * root.powi(3) * half * sin
+        };
+        self.tail_nodes.iter().map(integrand).sum::<f64>() / TAIL_ACTION_NODES as f64 - 0.5
     }
 
     /// Where the effective potential is lowest between two distances that bracket one well.
@@ -134,7 +185,7 @@ impl Diatom {
         let distances = std::iter::successors(Some(self.first), |r| Some(r * SEARCH_RATIO));
         let at = |r: f64| self.effective(r, j);
         distances
-            .take_while(|r| r * SEARCH_RATIO < self.last)
+            .take_while(|r| r * SEARCH_RATIO < self.end)
             .filter(|r| at(*r) < at(r / SEARCH_RATIO) && at(*r) < at(r * SEARCH_RATIO))
             .min_by(|a, b| at(*a).total_cmp(&at(*b)))
             .map(|r| self.bottom(r / SEARCH_RATIO, r * SEARCH_RATIO, j))
@@ -145,7 +196,13 @@ impl Diatom {
         let well = self.well(j)?;
         let (floor, limit) = (self.effective(well, j), self.dissociation_limit());
         let below = |energy| self.orbit(well, energy, j).is_some_and(|it| self.action(&it) < n);
-        let orbit = self.orbit(well, bisect(floor, limit, below), j)?;
+        let mut energy = bisect(floor, limit, below);
+        if !self.tail.is_empty() {
+            // The last levels on a tail lie closer than one round of bisections resolves.
+            let width = (limit - floor) / (1u64 << BISECTIONS) as f64;
+            energy = bisect(energy, energy + width, below);
+        }
+        let orbit = self.orbit(well, energy, j)?;
         (floor < limit && (self.action(&orbit) - n).abs() < 1e-4).then_some(orbit)
     }
 }

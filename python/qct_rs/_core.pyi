@@ -23,7 +23,16 @@ class Surface:
     @staticmethod
     def morse(pairs: Sequence[Sequence[float]]) -> Surface: ...
     @staticmethod
-    def spline(coefficients: NDArray[np.float32], scale: float, extent: float) -> Surface: ...
+    def pair_sum(
+        pairs: Sequence[tuple[Sequence[float], Sequence[float]]], c9: float
+    ) -> Surface: ...
+    @staticmethod
+    def spline(
+        coefficients: NDArray[np.float32],
+        scale: float,
+        extent: float,
+        tail: tuple[float, float] | None = None,
+    ) -> Surface: ...
     @staticmethod
     def direct(function: Callable[[_Floats], tuple[_Floats, _Floats]]) -> Surface: ...
     def evaluate(
@@ -32,7 +41,14 @@ class Surface:
 
 @final
 class Diatom:
-    def __new__(cls, mass: float, first: float, last: float, points: _Floats) -> Diatom: ...
+    def __new__(
+        cls,
+        mass: float,
+        first: float,
+        last: float,
+        points: _Floats,
+        tail: tuple[float, _Floats] | None = None,
+    ) -> Diatom: ...
     def potential(self, r: _Floats) -> _Floats: ...
     def well(self, j: float) -> float | None: ...
     def level(self, n: float, j: float) -> tuple[float, float, float] | None: ...

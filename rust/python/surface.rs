@@ -9,7 +9,9 @@ use super::{BackendNames, matrix, rows};
 use crate::diatom::Diatom;
 use crate::error::Error;
 use crate::simd::Backend;
-use crate::surface::{Direct, Leps, MorsePair, MorseSum, Point, Spline, Surface};
+use crate::surface::{
+    Direct, Leps, MorsePair, MorseSum, PairSum, PairTerms, Point, Spline, Surface,
+};
 
 #[pyclass(name = "Surface", frozen)]
 pub struct PySurface(pub Arc<Surface>);
@@ -48,9 +50,26 @@ impl PySurface {
     }
 
     #[staticmethod]
-    fn spline(coefficients: PyReadonlyArray3<f32>, scale: f64, extent: f64) -> PyResult<Self> {
+    fn pair_sum(pairs: [([f64; 4], Vec<f64>); 3], c9: f64) -> PyResult<Self> {
+        let terms =
+            pairs.map(|([length, beta, a, b], powers)| PairTerms { length, beta, a, b, powers });
+        Ok(Self(Arc::new(Surface::PairSum(PairSum::new(terms, c9)?))))
+    }
+
+    #[staticmethod]
+    #[pyo3(signature = (coefficients, scale, extent, tail = None))]
+    fn spline(
+        coefficients: PyReadonlyArray3<f32>,
+        scale: f64,
+        extent: f64,
+        tail: Option<(f64, f64)>,
+    ) -> PyResult<Self> {
         let cube = coefficients.as_array();
-        let spline = Spline::new(cube.iter().copied().collect(), cube.dim().0, scale, extent)?;
+        let values = cube.as_slice().map_or_else(|| cube.iter().copied().collect(), <[_]>::to_vec);
+        let mut spline = Spline::new(values, cube.dim().0, scale, extent)?;
+        if let Some((scale, share)) = tail {
+            spline = spline.with_tail(scale, share)?;
+        }
         Ok(Self(Arc::new(Surface::Spline(spline))))
     }
 
@@ -83,8 +102,19 @@ pub struct PyDiatom(pub Diatom);
 #[pymethods]
 impl PyDiatom {
     #[new]
-    fn new(mass: f64, first: f64, last: f64, points: PyReadonlyArray2<f64>) -> PyResult<Self> {
-        Ok(Self(Diatom::new(mass, first, last, rows(&points)?)?))
+    #[pyo3(signature = (mass, first, last, points, tail = None))]
+    fn new(
+        mass: f64,
+        first: f64,
+        last: f64,
+        points: PyReadonlyArray2<f64>,
+        tail: Option<(f64, PyReadonlyArray2<f64>)>,
+    ) -> PyResult<Self> {
+        let diatom = Diatom::new(mass, first, last, rows(&points)?)?;
+        Ok(Self(match tail {
+            None => diatom,
+            Some((end, points)) => diatom.with_tail(end, rows(&points)?)?,
+        }))
     }
 
     fn potential<'py>(

@@ -2,11 +2,13 @@
 
 mod direct;
 mod h3plus;
+mod pair_sum;
 mod pairs;
 mod spline;
 
 pub use direct::{Callback, Direct};
 pub use h3plus::H3Plus;
+pub use pair_sum::{PairSum, PairTerms};
 pub use pairs::{Leps, MorsePair, MorseSum};
 pub use spline::Spline;
 
@@ -91,6 +93,7 @@ pub enum Surface {
     H3Plus,
     Leps(Leps),
     MorseSum(MorseSum),
+    PairSum(PairSum),
     Spline(Spline),
     Direct(Direct),
 }
@@ -117,6 +120,7 @@ impl Surface {
             Self::H3Plus => backend.run(Bound(&H3Plus, kernel)),
             Self::Leps(potential) => backend.run(Bound(potential, kernel)),
             Self::MorseSum(potential) => backend.run(Bound(potential, kernel)),
+            Self::PairSum(potential) => backend.run(Bound(potential, kernel)),
             Self::Spline(potential) => backend.run(Bound(potential, kernel)),
             Self::Direct(direct) => {
                 let calls = direct.calls();

@@ -3,6 +3,8 @@
 //! uₖ = (r₀ + r₁ + r₂)/2 − rₖ fills the positive octant with exactly the possible triangles. Knots
 //! are uniform in u/(u + scale), which needs no logarithm and turns inverse powers of the distance
 //! into polynomials. Past `extent` the surface is flat.
+//!
+//! A table for cold collisions gives a share of its knots to a second, much longer scale.
 
 use num_traits::Zero;
 
@@ -16,6 +18,8 @@ pub struct Spline {
     side: usize,
     scale: f64,
     extent: f64,
+    /// The long scale, and its share of the knots.
+    tail: Option<(f64, f64)>,
 }
 
 impl Spline {
@@ -25,7 +29,12 @@ impl Spline {
             "a spline needs a cube of at least 4³ coefficients",
         )?;
         ensure(scale > 0.0 && extent > 0.0, "a spline needs a positive scale and extent")?;
-        Ok(Self { coefficients, side, scale, extent })
+        Ok(Self { coefficients, side, scale, extent, tail: None })
+    }
+
+    pub fn with_tail(self, scale: f64, share: f64) -> Result<Self> {
+        ensure(scale > 0.0 && 0.0 < share && share < 1.0, "a tail needs a scale and a share")?;
+        Ok(Self { tail: Some((scale, share)), ..self })
     }
 }
 
@@ -38,14 +47,26 @@ struct Axis<L> {
 }
 
 impl Spline {
+    /// The position among `cells` that are even in u/(u + scale), and half its derivative.
+    #[inline(always)]
+    fn mapped<L: Lanes>(&self, u: L, scale: f64, cells: f64) -> (L, L) {
+        let stretch = cells * (self.extent + scale) / self.extent;
+        let inverse = u.splat(1.0) / (u + scale);
+        (u * inverse * stretch, inverse * inverse * (0.5 * stretch * scale))
+    }
+
     #[inline(always)]
     fn axis<L: Lanes>(&self, u: L) -> Axis<L> {
         let cells = (self.side - 3) as f64;
-        let stretch = cells * (self.extent + self.scale) / self.extent;
         let inside = u.lesser(u.splat(self.extent));
-        let inverse = u.splat(1.0) / (inside + self.scale);
-        let position = inside * inverse * stretch;
-        let rate = inverse * inverse * (0.5 * stretch * self.scale);
+        let (position, rate) = match self.tail {
+            None => self.mapped(inside, self.scale, cells),
+            Some((scale, share)) => {
+                let near = self.mapped(inside, self.scale, cells * (1.0 - share));
+                let far = self.mapped(inside, scale, cells * share);
+                (near.0 + far.0, near.1 + far.1)
+            }
+        };
         let rate = u.if_below(u.splat(self.extent), rate, u.splat(0.0));
 
         let rounder = 1.5 * (1u64 << if L::Real::SINGLE { 23 } else { 52 }) as f64;

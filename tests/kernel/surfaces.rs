@@ -1,17 +1,33 @@
 use qct_rs::simd::{Backend, Precision};
-use qct_rs::surface::{Leps, MorsePair, MorseSum, Spline, Surface};
+use qct_rs::surface::{Leps, MorsePair, MorseSum, PairSum, PairTerms, Spline, Surface};
 
 use crate::assert_close;
 
 fn surfaces() -> Vec<Surface> {
     let pair = |depth, length, beta| MorsePair { depth, length, beta };
     let pairs = [pair(0.22, 1.7, 1.2), pair(0.17, 1.4, 1.0), pair(0.1, 2.4, 0.9)];
-    let ripples = (0..1000).map(|k| 0.01 * (0.37 * k as f32).sin()).collect();
+    let terms = |length, a, powers: &[f64]| PairTerms {
+        length,
+        beta: 1.1,
+        a,
+        b: 0.03,
+        powers: powers.to_vec(),
+    };
+    let mixed = [
+        terms(1.2, 0.02, &[0.01, 0.0, -0.02, 0.0, 0.0, 0.0]),
+        terms(1.1, 0.0, &[]),
+        terms(1.0, 0.01, &[-0.01, 0.0, 0.0]),
+    ];
+    let ripples: Vec<_> = (0..1000).map(|k| 0.01 * (0.37 * k as f32).sin()).collect();
     vec![
         Surface::H3Plus,
         Surface::Leps(Leps::new(pairs, [0.17, 0.1, 0.05])),
         Surface::MorseSum(MorseSum::new(pairs)),
-        Surface::Spline(Spline::new(ripples, 10, 1.5, 64.0).unwrap()),
+        Surface::PairSum(PairSum::new(mixed, 0.5).unwrap()),
+        Surface::Spline(Spline::new(ripples.clone(), 10, 1.5, 64.0).unwrap()),
+        Surface::Spline(
+            Spline::new(ripples, 10, 1.5, 500.0).unwrap().with_tail(40.0, 0.3).unwrap(),
+        ),
     ]
 }
 

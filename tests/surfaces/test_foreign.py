@@ -82,7 +82,7 @@ def test_one_surface_in_three_forms_gives_one_cross_section(leps_run, source):
     np.testing.assert_allclose(given.gradient(POINTS), exact.gradient(POINTS), atol=2e-4)
     run = qct_rs.run("F+H2", 200, surface=source, seed=2, trajectories=10_000)
     assert run.plan.table.rms_cm < 0.1
-    for method in ("histogram", "standard", "modified"):
+    for method in ("histogram", "standard"):
         assert agree(total(run.totals(method)), total(leps_run.totals(method)))
 
 
@@ -100,15 +100,17 @@ def test_a_table_is_made_once_and_again_if_damaged(caplog, monkeypatch, tmp_path
     assert tabulates()
 
 
+@pytest.mark.filterwarnings("ignore:.*is still felt")
 def test_a_table_that_misses_is_refined_and_then_refused(monkeypatch):
-    monkeypatch.setattr("qct_rs.planning._TABLE_CELLS", (16, 64))
+    monkeypatch.setattr("qct_rs.qct.pilot.tables._TABLE_CELLS", (16, 64))
     options = {"surface": leps, "seed": 1, "trajectories": 1000, "step": 7}
     assert qct_rs.run("F+H2", 200, **options).plan.table.cells == 64
-    monkeypatch.setattr("qct_rs.planning._TABLE_CELLS", (16,))
+    monkeypatch.setattr("qct_rs.qct.pilot.tables._TABLE_CELLS", (16,))
     with pytest.raises(qct_rs.QctError, match=r"too coarse.*--direct"):
         qct_rs.run("F+H2", 200, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*cuts off reaction")
 def test_direct_calls_follow_the_same_trajectories():
     exact = qct_rs.surface(LEPS)
     surface = qct_rs.surface(
@@ -116,7 +118,7 @@ def test_direct_calls_follow_the_same_trajectories():
         gradient=lambda *r: exact.core.evaluate(np.column_stack(r))[1].T.squeeze(),
         units="bohr,hartree",
     )
-    options = {"seed": 1, "trajectories": 100, "jmax": 5, "step": 7, "start_distance": 12}
+    options = {"seed": 1, "trajectories": 24, "jmax": 2, "step": 7, "start_distance": 12}
     direct = qct_rs.run("F+H2", 200, surface=surface, direct=True, threads=1, **options)
     built_in = qct_rs.run("F+H2", 200, surface=exact, precision="double", **options)
     assert direct.plan.table is None

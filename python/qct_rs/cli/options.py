@@ -38,13 +38,27 @@ MovedSurface = Annotated[
     str | None, Option(help="The run's surface, if it is no longer where it was.", metavar="FILE")
 ]
 SurfaceUnits = Annotated[
-    str | None, Option(help="Units of a Python or C function, such as angstrom,eV.", metavar="L,E")
+    str | None,
+    Option(help="Units of a function or a plain routine, such as angstrom,eV.", metavar="L,E"),
 ]
 SurfaceAtoms = Annotated[
     str | None, Option(help="The surface's own order of atoms, such as Cl,H,H.", metavar="A,B,C")
 ]
 SurfaceState = Annotated[
-    int | None, Option(help="Electronic state of a ChemPotPy routine, from 0.")
+    int | None, Option(help="Electronic state of a ChemPotPy or POTLIB routine, from 0.")
+]
+SurfaceCoordinates = Annotated[
+    str | None,
+    Option(help="Of a function: distances, or jacobi for (r, R, theta).", metavar="NAME"),
+]
+SurfaceCentre = Annotated[
+    str | None,
+    Option(
+        help="Where Jacobi's R begins: mass, midpoint, or a diatom such as H35Cl.", metavar="NAME"
+    ),
+]
+Symmetrize = Annotated[
+    bool, Option("--symmetrize", help="Average the surface over exchanges of like atoms.")
 ]
 Direct = Annotated[
     bool, Option("--direct", help="Call a Python or compiled surface itself, not a table of it.")
@@ -164,13 +178,20 @@ _NOT_FOR_THE_API = (
     "surface_units",
     "surface_atoms",
     "surface_state",
+    "surface_coordinates",
+    "surface_centre",
+    "symmetrize",
 )
 
 
 def open_surface(params: Mapping[str, Any]) -> "Surface | None":
     from qct_rs.surfaces.opening import surface
 
-    details = {name: params.get(f"surface_{name}") for name in ("units", "atoms", "state")}
+    details = {
+        name: params.get(f"surface_{name}")
+        for name in ("units", "atoms", "state", "coordinates", "centre")
+    }
+    details |= {"symmetrize": True} if params.get("symmetrize") else {}
     if params["surface"] is None and all(value is None for value in details.values()):
         return None
     return surface(defaults.SURFACE if params["surface"] is None else params["surface"], **details)

@@ -46,6 +46,9 @@ def pst(
     surface_units: o.SurfaceUnits = None,
     surface_atoms: o.SurfaceAtoms = None,
     surface_state: o.SurfaceState = None,
+    surface_coordinates: o.SurfaceCoordinates = None,
+    surface_centre: o.SurfaceCentre = None,
+    symmetrize: o.Symmetrize = False,
 ) -> None:
     """Cross sections by quantum or classical phase space theory."""
     from qct_rs.cli.output import Output

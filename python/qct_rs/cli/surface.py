@@ -17,6 +17,9 @@ def surface(
     surface_units: o.SurfaceUnits = None,
     surface_atoms: o.SurfaceAtoms = None,
     surface_state: o.SurfaceState = None,
+    surface_coordinates: o.SurfaceCoordinates = None,
+    surface_centre: o.SurfaceCentre = None,
+    symmetrize: o.Symmetrize = False,
     plot: o.Plot = None,
 ) -> None:
     """Show a surface's diatoms, exoergicities and gradient check, and draw its contours."""

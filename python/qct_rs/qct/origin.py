@@ -49,6 +49,9 @@ class SavedSurface:
         assert surface is not None
         system = System.open(self.manifest.settings.reaction, surface)
         known.check(system.surface)
+        as_it_began = system.surface.with_range(known.far_bohr, known.tail_bohr)
+        if (as_it_began.far, as_it_began.tail) != (system.surface.far, system.surface.tail):
+            return System(system.reaction, as_it_began)
         return system
 
     def ensemble(self, manifest: Manifest, table: TableSurface | None) -> Ensemble:
@@ -58,7 +61,7 @@ class SavedSurface:
             if table is None:
                 warn(f"the table of {system.surface.name} is missing or damaged, and is made again")
                 tables = Tables(system, Resources.checked({}))
-                system = tables.tabulated(manifest.settings, manifest.plan.table.cells)[1]
+                system = tables.again(manifest.settings, manifest.plan.table)
             else:
                 system = System(system.reaction, table)
         return Ensemble.planned(system, manifest.settings, manifest.plan)

@@ -51,6 +51,9 @@ class TableError:
     points: Count
     rms_cm: NotNegative
     largest_cm: NotNegative
+    scale_bohr: Annotated[float, Meta(ge=1, le=100)] = 1.5
+    extent_bohr: Annotated[float, Meta(ge=64, le=1e6)] = 64.0
+    """With the scale, it places the table's knots."""
 
     def __str__(self) -> str:
         return (

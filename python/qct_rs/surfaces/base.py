@@ -1,8 +1,10 @@
 """What every surface offers."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +27,11 @@ def from_perimetric(coordinates: Floats) -> Floats:
     return np.asarray(coordinates.sum(axis=-1, keepdims=True) - coordinates)
 
 
+def geometry(distances: Floats, digits: int = 3) -> str:
+    ab, bc, ac = (f"{it:.{digits}g}" for it in distances)
+    return f"AB = {ab}, BC = {bc}, AC = {ac} bohr"
+
+
 class Surface(ABC):
     """A potential energy surface, as a function of the distances AB, BC and AC."""
 
@@ -32,9 +39,19 @@ class Surface(ABC):
     elements: tuple[str, ...] | None = None
     """The elements A, B and C, where the surface names them."""
     reach = 50.0
-    """The bond length at which a diatom counts as dissociated."""
+    """The bond length at which a diatom counts as dissociated, unless it has a tail."""
+    tail: float | None = None
+    """Where a long-range tail of the diatoms ends."""
     far = 1e4
     """The distance at which an atom no longer matters."""
+    reactive = True
+    """False if it describes only the arrangement A + BC."""
+    flawless = False
+    """Whether its form rules out holes, so that none is looked for."""
+    noise = 0.0
+    """The rms rounding of its energies, where that is more than double precision's."""
+    symmetries: Sequence[Sequence[int]] = ((0, 1, 2),)
+    """Orders of the three distances that are known to give the same energy."""
     valid_below: float | None = None
     """The energy above which one adiabatic surface no longer describes the system."""
     source: dict[str, Any] | None = None
@@ -55,6 +72,16 @@ class Surface(ABC):
     def values(self, distances: Floats) -> Floats:
         """`energy` for an array that needs no checks."""
         return self.core.evaluate(distances)[0]
+
+    def remembered(self, distances: Floats) -> Floats:
+        """`values` on a large grid that every command asks for. A slow surface caches them."""
+        return self.values(distances)
+
+    def with_range(self, far: float | None, tail: float | None) -> Self:
+        """This surface, followed as far out as a saved run did. None is the usual distance."""
+        other = copy.copy(self)
+        other.far, other.tail = far or type(self).far, tail
+        return other
 
     @abstractmethod
     def for_reaction(self, reaction: Reaction) -> "Surface":

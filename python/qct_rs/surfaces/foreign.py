@@ -1,7 +1,10 @@
 """A surface that someone else's code evaluates, and the guards around that code."""
 
+import contextlib
 import copy
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from itertools import permutations
 
@@ -10,43 +13,45 @@ import numpy as np
 from qct_rs import _core
 from qct_rs.arrays import Floats
 from qct_rs.errors import QctError, warn
-from qct_rs.inputs.reaction import PAIRS, Reaction
-from qct_rs.inputs.units import MEV
-from qct_rs.surfaces.base import Surface, from_perimetric, perimetric
+from qct_rs.inputs.atoms import Atom, atom
+from qct_rs.inputs.reaction import REACTANT, Reaction
+from qct_rs.inputs.units import WAVENUMBER
+from qct_rs.progress import Advance, stage
+from qct_rs.surfaces.base import Surface, geometry
+from qct_rs.surfaces.cache import cache_path, keep, read_checked, with_checksum
+from qct_rs.surfaces.probing import (
+    gradient_error,
+    measure_noise,
+    numerical_gradient,
+    probes,
+    settling_distance,
+    trusted_distance,
+)
+from qct_rs.surfaces.symmetry import check_symmetry, exchanges, moved_pairs
 
-_DIFFERENCE_STEP = 1e-4
 # A gradient that is off by more than this share of its size is not used.
 _GRADIENT_TOLERANCE = 1e-3
 _REPEAT_TOLERANCE = 1e-10
-_SYMMETRY_TOLERANCE = 20 * MEV
-_JUMP = 0.5 * MEV
-
-
-def probes(count: int) -> Floats:
-    """Evenly scattered triangles with sides from 1.5 to 10 bohr, the same on every machine."""
-    strides = np.array([0.8191725133961645, 0.6710436067037893, 0.5497004779019703])
-    uniform = (np.arange(1, count + 1)[:, None] * strides) % 1
-    return from_perimetric(0.75 + 4.5 * uniform * uniform)
-
-
-def numerical_gradient(surface: Surface, distances: Floats) -> Floats:
-    """Central differences, taken in perimetric coordinates so that every point is a triangle."""
-    centre = np.maximum(perimetric(distances), _DIFFERENCE_STEP)
-    shifts = _DIFFERENCE_STEP * np.stack([np.eye(3), -np.eye(3)])
-    around = from_perimetric(centre[:, None, None, :] + shifts)
-    values = surface.values(around.reshape(-1, 3)).reshape(-1, 2, 3)
-    return perimetric((values[:, 0] - values[:, 1]) / (2 * _DIFFERENCE_STEP))
-
-
-def gradient_error(surface: Surface, distances: Floats, gradient: Floats) -> float:
-    """The largest miss of finite differences, as a share of the gradient's typical size."""
-    reference = numerical_gradient(surface, distances)
-    size = np.abs(reference).max(axis=1, keepdims=True) + np.abs(reference).mean()
-    return float((np.abs(gradient - reference) / size).max())
+# More than this is not the rounding of single precision.
+_MAX_NOISE = 10 * WAVENUMBER
+# Between two batches, progress is shown and Ctrl-C is heard.
+_BATCH_SECONDS = 0.3
+_MAX_BATCH = 16384
+_SAMPLE_STRIDE = 17
+_WORTH_CACHING_SECONDS = 0.02
 
 
 class Routine(ABC):
     """Someone's code, in atomic units and with its atoms in its own order."""
+
+    least_batch = 4
+    """A power of two. Code that works on arrays may round a short batch differently."""
+    reactive = True
+    """False if it describes only the first atom with the diatom of the other two."""
+    units: tuple[float, float] | None = None
+    """The units of length and energy that the user has declared."""
+    costly = False
+    """Whether code of its kind is so slow that a coarse table is worth a try."""
 
     @abstractmethod
     def energies(self, distances: Floats) -> Floats: ...
@@ -58,50 +63,116 @@ class Routine(ABC):
     @abstractmethod
     def describe(self) -> str: ...
 
+    def code(self) -> list[object]:
+        """The user's Python functions, which must travel with it to other machines."""
+        return []
+
+
+def _places(name: str, own: tuple[str, ...] | None, reaction: Reaction) -> tuple[int, ...]:
+    """Which of the reaction's atoms each of the surface's is."""
+    wanted = tuple(it.element for it in reaction.atoms)
+    for places in permutations(range(3)):
+        if tuple(wanted[k] for k in places) == (own or wanted):
+            return places
+    raise QctError(f"the surface {name} holds {', '.join(own or ())}, not {reaction}")
+
 
 class ForeignSurface(Surface):
     """Runs use a table of it unless they ask for direct calls."""
 
-    # Fitted surfaces are seldom tested much farther out.
     reach = 40.0
     far = 60.0
 
-    def __init__(self, name: str, routine: Routine, elements: tuple[str, ...] | None) -> None:
+    def __init__(
+        self, name: str, routine: Routine, elements: tuple[str, ...] | None, symmetrize: bool
+    ) -> None:
         self.name, self.routine, self.elements = name, routine, elements
-        self.order = [0, 1, 2]
-        """For each of the routine's pairs, which of ours it is."""
+        self.symmetrize, self.reactive = symmetrize, routine.reactive
+        self.places = [0, 1, 2]
+        """For each of the routine's atoms, which of ours it is."""
+        self.orders = [[0, 1, 2]]
+        """For each of the routine's pairs, which of ours it is. Several orders are averaged."""
         self.trusted = np.inf
         """Distances are held at this, where the routine goes wrong farther out."""
-        points = probes(24)
-        first, second = self.values(points), self.values(points[::-1])[::-1]
-        if np.abs(first - second).max() > _REPEAT_TOLERANCE * (1 + np.abs(first).max()):
-            raise QctError(
-                f"the surface {name} gives different energies for the same geometry, so it carries "
-                "state from one call to the next; reset that state in every call"
-            )
-        if np.ptp(first) == 0:
-            raise QctError(f"the surface {name} gives the same energy at every geometry")
-        self.trusted = _trusted_distance(self)
+        self._batch = routine.least_batch
+        self._check_repeats()
+        self.trusted = trusted_distance(self)
         if np.isfinite(self.trusted):
             warn(
                 f"the surface {name} jumps or fails beyond {self.trusted:g} bohr, so it is taken "
                 "as flat from there on"
             )
+        elif settled := settling_distance(self):
+            self.far, self.tail = settled, settled / 1.5
+        if symmetrize and elements:
+            self.orders = exchanges(elements, self.reactive)
+
+    def _check_repeats(self) -> None:
+        points = probes(24)
+        first, second = self.values(points), self.values(points[::-1])[::-1]
+        self.noise = measure_noise(self.values)
+        allowed = _REPEAT_TOLERANCE * (1 + np.abs(first).max()) + 30 * min(self.noise, _MAX_NOISE)
+        if np.abs(first - second).max() > allowed:
+            raise QctError(
+                f"the surface {self.name} gives different energies for the same geometry, so it "
+                "carries state from one call to the next; reset that state in every call"
+            )
+        if np.ptp(first) == 0:
+            raise QctError(f"the surface {self.name} gives the same energy at every geometry")
+        if self.noise > _MAX_NOISE:
+            raise QctError(
+                f"the surface {self.name} is rough by {self.noise / WAVENUMBER:.2g} cm-1 between "
+                "nearby points; if it works in single precision, leave the atoms' own energies "
+                "out of it, or use double precision"
+            )
 
     def _asked(self, distances: Floats) -> Floats:
-        return np.minimum(distances[:, self.order], self.trusted)
+        """The rows for the routine: each geometry in every order."""
+        return np.minimum(distances[:, self.orders], self.trusted).reshape(-1, 3)
 
-    def values(self, distances: Floats) -> Floats:
-        return self._finite("energy", distances, self.routine.energies(self._asked(distances)))
+    def values(self, distances: Floats, advance: Advance | None = None) -> Floats:
+        """In batches that take a moment each. Without `advance`, a long call is its own stage."""
+        energies, done = np.empty(len(distances)), 0
+        with contextlib.ExitStack() as stack:
+            while done < len(distances):
+                batch, began = distances[done : done + self._batch], time.monotonic()
+                raw = self.routine.energies(self._asked(batch))
+                energies[done : done + len(batch)] = raw.reshape(len(batch), -1).mean(axis=1)
+                done, seconds = done + len(batch), time.monotonic() - began
+                self._pace(len(batch), seconds)
+                if advance:
+                    advance(len(batch))
+                elif seconds / len(batch) * (len(distances) - done) > 3 * _BATCH_SECONDS:
+                    advance = stack.enter_context(stage(f"evaluating {self.name}", len(distances)))
+                    advance(done)
+        return self._finite("energy", distances, energies)
+
+    def remembered(self, distances: Floats) -> Floats:
+        # A sample of the values is in the key, since a file may read what its hash does not cover.
+        sample = self.values(distances[::_SAMPLE_STRIDE])
+        path = cache_path(
+            ".values", str(self.digest).encode(), distances.tobytes(), sample.tobytes()
+        )
+        if self.digest and (content := read_checked(path)):
+            return np.frombuffer(content).copy()
+        began, energies = time.monotonic(), self.values(distances)
+        if self.digest and time.monotonic() - began > _WORTH_CACHING_SECONDS:
+            keep(path, with_checksum(energies.tobytes()))
+        return energies
+
+    def _pace(self, count: int, seconds: float) -> None:
+        if count >= self._batch and seconds < _BATCH_SECONDS / 4:
+            self._batch = min(4 * self._batch, _MAX_BATCH)
+        elif seconds > 2 * _BATCH_SECONDS:
+            self._batch = max(self._batch // 2, self.routine.least_batch)
 
     def _finite(self, what: str, distances: Floats, results: Floats) -> Floats:
         bad = np.argwhere(~np.isfinite(results))
         if len(bad):
-            ab, bc, ac = distances[bad[0, 0]]
             value = "NaN" if np.isnan(results[tuple(bad[0])]) else "an infinite value"
             raise QctError(
                 f"the surface {self.name} gave {value} as its {what} at "
-                f"AB = {ab:.6g}, BC = {bc:.6g}, AC = {ac:.6g} bohr"
+                f"{geometry(distances[bad[0, 0]], 6)}"
             )
         return results
 
@@ -109,7 +180,9 @@ class ForeignSurface(Surface):
         rows = self.routine.with_gradients(self._asked(distances))
         if rows is None:
             return None
-        return rows[:, 0], rows[:, 1 + np.argsort(self.order)] * (distances < self.trusted)
+        rows = rows.reshape(len(distances), len(self.orders), 4)
+        slopes = np.take_along_axis(rows, 1 + np.argsort(self.orders)[None], axis=2)
+        return rows[..., 0].mean(axis=1), slopes.mean(axis=1) * (distances < self.trusted)
 
     @cached_property
     def gradient_fault(self) -> str | None:
@@ -142,58 +215,69 @@ class ForeignSurface(Surface):
         return _core.Surface.direct(self._evaluate)
 
     def for_reaction(self, reaction: Reaction) -> Surface:
-        wanted = tuple(atom.element for atom in reaction.atoms)
-        own = self.elements or wanted
-        matches = (it for it in permutations(range(3)) if tuple(wanted[k] for k in it) == own)
-        places = next(matches, None)
-        if places is None:
-            raise QctError(f"the surface {self.name} holds {', '.join(own)}, not {reaction}")
+        places = _places(self.name, self.elements, reaction)
         ordered = copy.copy(self)
-        ordered.elements = wanted
-        moved = _moved_pairs(places)
-        ordered.order = [moved[pair] for pair in self.order]
-        ordered._check_symmetry(wanted)
+        ordered.elements = tuple(it.element for it in reaction.atoms)
+        ordered.places = [places[k] for k in self.places]
+        ordered.orders = [order := moved_pairs(tuple(ordered.places))]
+        if not self.reactive and order[REACTANT] != REACTANT:
+            raise QctError(
+                f"the surface {self.name} describes only one arrangement, and {reaction} is another"
+            )
+        alike = exchanges(ordered.elements, self.reactive)
+        exact = len(alike) == 1 or check_symmetry(ordered, ordered.places, self.symmetrize)
+        if self.symmetrize and not exact:
+            ordered.orders = [[exchange[pair] for pair in order] for exchange in alike]
+        ordered.symmetries = alike if exact or self.symmetrize else alike[:1]
         return ordered
 
-    def _check_symmetry(self, elements: tuple[str, ...]) -> None:
-        """Atoms of one element must be interchangeable, or the routine has another order."""
-        points = probes(24)
-        for places in permutations(range(3)):
-            if tuple(elements[k] for k in places) == elements:
-                change = self.values(points[:, _moved_pairs(places)]) - self.values(points)
-                if np.median(np.abs(change)) > _SYMMETRY_TOLERANCE:
-                    raise QctError(
-                        f"the surface {self.name} changes when like atoms of {'-'.join(elements)} "
-                        "are exchanged, so it seems to take its atoms in another order; name that "
-                        "order with --surface-atoms, or atoms= in Python"
-                    )
+    def describe(self) -> str:
+        return (
+            self.routine.describe()
+            + f", rounded by {self.noise / WAVENUMBER:.1g} cm-1" * (self.noise > 0)
+            + ", averaged over like atoms" * self.symmetrize
+        )
+
+
+class AwaitingAtoms(Surface):
+    """A foreign surface that needs the elements or the masses, which the reaction will give."""
+
+    def __init__(
+        self,
+        name: str,
+        routine_for: Callable[[list[Atom]], Routine],
+        elements: tuple[str, ...] | None,
+        symmetrize: bool,
+    ) -> None:
+        self.name, self.routine_for = name, routine_for
+        self.elements, self.symmetrize = elements, symmetrize
+        self._made: dict[tuple[Atom, ...], ForeignSurface] = {}
+
+    def _with(self, atoms: list[Atom]) -> ForeignSurface:
+        if tuple(atoms) not in self._made:
+            elements = tuple(it.element for it in atoms)
+            made = ForeignSurface(self.name, self.routine_for(atoms), elements, self.symmetrize)
+            made.source, made.digest = self.source, self.digest
+            self._made[tuple(atoms)] = made
+        return self._made[tuple(atoms)]
+
+    def _named(self) -> ForeignSurface:
+        if self.elements is None:
+            raise QctError(
+                f"the surface {self.name} depends on its atoms; outside a reaction, name them "
+                "with atoms="
+            )
+        return self._with([atom(it) for it in self.elements])
+
+    def for_reaction(self, reaction: Reaction) -> Surface:
+        places = _places(self.name, self.elements, reaction)
+        return self._with([reaction.atoms[k] for k in places]).for_reaction(reaction)
+
+    def values(self, distances: Floats) -> Floats:
+        return self._named().values(distances)
 
     def describe(self) -> str:
-        return self.routine.describe()
+        return self._named().describe() if self.elements else "a surface that awaits its atoms"
 
-
-def _trusted_distance(surface: Surface) -> float:
-    """How far apart atoms can go before the surface, having settled, jumps or fails."""
-    distances, last, calmest = np.geomspace(12, 130, 25).round(), None, np.inf
-    for index, distance in enumerate(distances):
-        # Each diatom with the third atom far away, and three separate atoms.
-        points = np.where(np.eye(4, 3), 2.0, distance)
-        try:
-            energies = surface.values(points)
-        except QctError:
-            if index < 2:
-                raise
-            return float(distances[index - 2])
-        if last is not None:
-            change = float(np.abs(energies - last).max())
-            if change > max(_JUMP, 3 * calmest):
-                return float(distances[index - 2])
-            calmest = min(calmest, change)
-        last = energies
-    return np.inf
-
-
-def _moved_pairs(places: tuple[int, ...]) -> list[int]:
-    """Which pair each pair becomes when atom k becomes atom places[k]."""
-    pairs = [set(pair) for pair in PAIRS]
-    return [pairs.index({places[a], places[b]}) for a, b in PAIRS]
+    def _build(self) -> _core.Surface:
+        return self._named().core

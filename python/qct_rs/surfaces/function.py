@@ -1,43 +1,100 @@
 """Surfaces written as Python functions."""
 
+import inspect
 import sys
-import threading
-import traceback
 from collections.abc import Callable
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
 
 from qct_rs.arrays import Floats
 from qct_rs.errors import QctError
-from qct_rs.files import read_bytes
-from qct_rs.inputs.checks import suggestion
-from qct_rs.inputs.toml_file import decode
+from qct_rs.inputs.checks import choice
+from qct_rs.inputs.keywords import Keyword, public
 from qct_rs.inputs.units import ENERGY, LENGTH
-from qct_rs.surfaces.foreign import Routine, probes
+from qct_rs.surfaces.foreign import Routine
+from qct_rs.surfaces.jacobi import fixed_centre
+from qct_rs.surfaces.probing import measure_noise, probes
+from qct_rs.surfaces.python_file import Neighbours, failure
 
 Function = Callable[..., Any]
 F = TypeVar("F", bound=Function)
 
-# A function may keep state or call code that is not thread-safe, so calls never overlap.
-_CALLS = threading.RLock()
+COORDINATES = ("distances", "jacobi")
+KEYWORDS = {
+    "units": Keyword(
+        'The units of length and energy of a function or a plain routine, such as "angstrom,eV".',
+        "those of `potential`",
+    ),
+    "gradient": Keyword(
+        "A Python function of the same arguments, which returns the three derivatives by them.",
+        "finite differences",
+    ),
+    "coordinates": Keyword(
+        '"distances" for (r_ab, r_bc, r_ac), or "jacobi" for (r, R, θ): r is BC, R runs from its '
+        "centre to A, and θ is in radians, with 0 at the line A–B–C.",
+        "distances",
+    ),
+    "centre": Keyword(
+        'Where R begins: "mass" for the centre of mass of the reaction\'s BC, "midpoint", a diatom '
+        'such as "H35Cl" for its centre of mass, or a share of the way from B to C.',
+        "mass",
+    ),
+}
+
+_SINGLE_ROUNDING = 1e-5
 
 
-def potential(*, units: str, gradient: Function | None = None) -> Callable[[F], F]:
-    """Declares a function of (r_ab, r_bc, r_ac) as a surface.
+@public(**KEYWORDS)
+def potential(
+    *,
+    units: str | None = None,
+    gradient: Function | None = None,
+    coordinates: str | None = None,
+    centre: float | str | None = None,
+) -> Callable[[F], F]:
+    """Declares a function as a surface.
 
-    `units` names a length and an energy, such as "angstrom,eV". `gradient` takes the same
-    arguments and returns the three derivatives; without it, finite differences are used.
+    It takes three numbers, three arrays, or one array of shape (n, 3), and returns the energies.
+
+    Returns
+    -------
+    A decorator, which notes these keywords on the function and leaves it otherwise as it is.
+
+    Raises
+    ------
+    QctError
+        If the units, the coordinates or the centre are unknown.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> @qct_rs.potential(units="angstrom,eV", coordinates="jacobi", centre="midpoint")
+    ... def he_h2(r, big_r, theta):
+    ...     bond = 4.75 * (1 - np.exp(-1.94 * (r - 0.741))) ** 2
+    ...     return bond + 330 * np.exp(-3.5 * big_r) * (1 + 0.3 * np.cos(theta) ** 2)
+    >>> qct_rs.surface(he_h2).reactive
+    False
     """
-    read_units(units)
+    if units is not None:
+        read_units(units)
+    is_jacobi(coordinates, centre)
 
     def declare(function: F) -> F:
-        vars(function).update(units=units, gradient=gradient)
+        vars(function).update(
+            units=units, gradient=gradient, coordinates=coordinates, centre=centre
+        )
         return function
 
     return declare
+
+
+def is_jacobi(coordinates: str | None, centre: float | str | None) -> bool:
+    jacobi = choice("kind of coordinates", coordinates or "distances", COORDINATES) == "jacobi"
+    if centre is not None and not jacobi:
+        raise QctError('a centre needs coordinates="jacobi" (--surface-coordinates jacobi)')
+    fixed_centre(centre)
+    return jacobi
 
 
 def read_units(units: str) -> tuple[float, float]:
@@ -50,43 +107,114 @@ def read_units(units: str) -> tuple[float, float]:
     return LENGTH.factor(names[0]), ENERGY.factor(names[1])
 
 
-def _failure(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+def _is_torch_module(function: Function) -> bool:
+    return "torch" in sys.modules and isinstance(function, sys.modules["torch"].nn.Module)
 
 
-def load_function(path: Path, name: str | None) -> Function:
-    """The function called `name` in a file, or else the only one that declares its units."""
-    text = decode(read_bytes(path))
-    module = ModuleType(f"_qct_rs_surface_{path.stem}")
-    module.__file__ = str(path)
-    # The module is registered only while it runs, so that its functions pickle with their code.
-    sys.modules[module.__name__] = module
-    sys.path.insert(0, str(path.parent))
+def _takes_rows(function: Any) -> bool:
+    """Whether it has one argument for all three coordinates."""
     try:
-        exec(compile(text, str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise QctError(f"cannot run {path}: {_failure(error)}") from None
-    finally:
-        sys.path.remove(str(path.parent))
-        del sys.modules[module.__name__]
-    functions: dict[str, Function] = {k: v for k, v in vars(module).items() if callable(v)}
-    if name is None:
-        declared = [key for key, value in functions.items() if hasattr(value, "units")]
-        if len(declared) != 1:
-            raise QctError(f"name the function in {path}, as in {path.name}:energy")
-        name = declared[0]
-    if name not in functions:
-        raise QctError(f"{path} has no function '{name}'{suggestion(name, functions)}")
-    return functions[name]
+        signature = inspect.signature(function.forward if _is_torch_module(function) else function)
+    except (TypeError, ValueError):
+        return False
+    kinds = [(it.kind, it.default is it.empty) for it in signature.parameters.values()]
+    needed = sum(required for kind, required in kinds if kind <= kind.POSITIONAL_OR_KEYWORD)
+    return needed == 1 and all(kind != kind.VAR_POSITIONAL for kind, _ in kinds)
+
+
+def _plain(value: Any) -> Any:
+    """A PyTorch tensor as an array, wherever it lives and whatever it remembers."""
+    if isinstance(value, list | tuple):
+        return [_plain(it) for it in value]
+    return value.detach().cpu().numpy() if hasattr(value, "detach") else value
+
+
+class _Caller:
+    """Calls a function with arrays if it takes no single points, or if both give the same."""
+
+    def __init__(
+        self, name: str, function: Any, neighbours: Neighbours, shape: tuple[int, ...], unit: float
+    ) -> None:
+        """`shape` is that of the result for one point, and `unit` the function's unit of length."""
+        self.name, self.function, self.neighbours, self.shape = name, function, neighbours, shape
+        self.rows, self.unit = _takes_rows(function), unit
+        self.arrays = self._takes_arrays()
+
+    def _takes_arrays(self) -> bool:
+        # The third of these is below π, and so may be an angle.
+        points = np.column_stack([probes(7)[:, :2], np.linspace(1.7, 3.1, 7)])
+        points[:, 1] = points[:, 0] + 0.3 * points[:, 2]
+        try:
+            together = self._call(points, arrays=True)
+        except QctError:
+            self._call(points, arrays=False)
+            return False
+        try:
+            apart = self._call(points, arrays=False)
+        except QctError:
+            apart = np.concatenate([self._call(it, arrays=True) for it in (points[:2], points[2:])])
+            if not self._agree(together, apart):
+                raise QctError(
+                    f"the surface {self.name} gives an energy that depends on the rest of its "
+                    "batch; if it is a neural network, put it in evaluation mode"
+                ) from None
+        return self._agree(together, apart)
+
+    def _agree(self, together: Floats, apart: Floats) -> bool:
+        if np.allclose(together, apart, rtol=1e-11, atol=1e-13, equal_nan=True):
+            return True
+        if np.abs(together - apart).max() > _SINGLE_ROUNDING * np.abs(apart).max():
+            return False
+        return measure_noise(lambda it: self._call(it, arrays=True).reshape(len(it), -1)[:, 0]) > 0
+
+    def _raw(self, points: Floats, arrays: bool) -> Any:
+        function = self.function
+        if _is_torch_module(function):
+            torch = sys.modules["torch"]
+            tensor = torch.as_tensor(points).to(next(function.parameters(), torch.empty(0)))
+            with torch.set_grad_enabled(bool(self.shape)):
+                return self._apply(tensor, list(tensor), arrays)
+        return self._apply(points, points if self.rows or arrays else points.tolist(), arrays)
+
+    def _apply(self, points: Any, singles: Any, arrays: bool) -> Any:
+        if arrays:
+            return self.function(points) if self.rows else self.function(*points.T)
+        return [self.function(it) if self.rows else self.function(*it) for it in singles]
+
+    def _call(self, distances: Floats, *, arrays: bool) -> Floats:
+        try:
+            with self.neighbours.entered(), np.errstate(all="ignore"):
+                raw = self._raw(distances / self.unit, arrays)
+        except Exception as error:
+            raise QctError(f"the surface {self.name} raised {failure(error)}") from error
+        try:
+            result = np.asarray(_plain(raw) if "torch" in sys.modules else raw)
+        except ValueError:
+            result = np.asarray(None)
+        count, shape = len(distances), self.shape
+        # Three arguments give three rows of derivatives, and one of (n, 3) gives (n, 3).
+        result = result.T if arrays and not self.rows else result
+        if (not shape or count == 1) and result.size == count * np.prod(shape):
+            result = result.reshape(-1, *shape)
+        if result.dtype.kind not in "fiu" or result.shape != (count, *shape):
+            expected = "three real derivatives" if shape else "one real energy"
+            raise QctError(f"the surface {self.name} must return {expected} for three distances")
+        return result.astype(np.float64)
+
+    def __call__(self, distances: Floats) -> Floats:
+        return self._call(distances, arrays=self.arrays)
 
 
 class PythonRoutine(Routine):
-    """Calls the function with arrays if that gives what single numbers give."""
+    units: tuple[float, float]
 
     def __init__(
-        self, name: str, function: Function, units: str | None, gradient: Function | None
+        self,
+        name: str,
+        function: Function,
+        neighbours: Neighbours,
+        units: str | None,
+        gradient: Function | None,
     ) -> None:
         units = units or getattr(function, "units", None)
         if units is None:
@@ -95,52 +223,24 @@ class PythonRoutine(Routine):
                 '@qct_rs.potential(units="bohr,hartree"), '
                 "or give --surface-units (units= in Python)"
             )
-        self.name, self.units = name, units
-        self.length, self.energy = read_units(units)
-        self.function = function
-        self.gradient = gradient or getattr(function, "gradient", None)
-        self.takes_arrays = self._takes_arrays(function, ())
-        self.gradient_takes_arrays = bool(self.gradient and self._takes_arrays(self.gradient, (3,)))
-
-    def _takes_arrays(self, function: Function, shape: tuple[int, ...]) -> bool:
-        points = probes(5)
-        singly = self._call(function, points, shape, arrays=False)
-        try:
-            together = self._call(function, points, shape, arrays=True)
-        except QctError:
-            return False
-        return bool(np.allclose(together, singly, rtol=1e-11, atol=1e-13))
-
-    def _call(
-        self, function: Function, distances: Floats, shape: tuple[int, ...], *, arrays: bool
-    ) -> Floats:
-        scaled = distances / self.length
-        try:
-            with _CALLS, np.errstate(all="ignore"):
-                raw = function(*scaled.T) if arrays else [function(*r) for r in scaled.tolist()]
-        except Exception as error:
-            raise QctError(f"the surface {self.name} raised {_failure(error)}") from error
-        try:
-            result = np.asarray(raw)
-        except ValueError:
-            result = np.asarray(None)
-        result = result.T if arrays else result
-        if (not shape or len(distances) == 1) and result.size == len(distances) * np.prod(shape):
-            result = result.reshape(-1, *shape)
-        if result.dtype.kind not in "fiu" or result.shape != (len(distances), *shape):
-            expected = "three real derivatives" if shape else "one real energy"
-            raise QctError(f"the surface {self.name} must return {expected} for three distances")
-        return result.astype(np.float64) * self.energy
+        self.unit_names, self.units = units, read_units(units)
+        gradient = gradient or getattr(function, "gradient", None)
+        self.energy = _Caller(name, function, neighbours, (), self.units[0])
+        self.slopes = gradient and _Caller(name, gradient, neighbours, (3,), self.units[0])
+        self.least_batch = 64 if self.energy.arrays else 4
 
     def energies(self, distances: Floats) -> Floats:
-        return self._call(self.function, distances, (), arrays=self.takes_arrays)
+        return self.energy(distances) * self.units[1]
 
     def with_gradients(self, distances: Floats) -> Floats | None:
-        if self.gradient is None:
+        if not self.slopes:
             return None
-        slopes = self._call(self.gradient, distances, (3,), arrays=self.gradient_takes_arrays)
-        return np.column_stack([self.energies(distances), slopes / self.length])
+        length, energy = self.units
+        return np.column_stack([self.energies(distances), self.slopes(distances) * energy / length])
 
     def describe(self) -> str:
-        calls = "with arrays" if self.takes_arrays else "point by point"
-        return f"Python function in {self.units}, called {calls}"
+        calls = "with arrays" if self.energy.arrays else "point by point"
+        return f"Python function in {self.unit_names}, called {calls}"
+
+    def code(self) -> list[object]:
+        return [it.function for it in (self.energy, self.slopes) if it]

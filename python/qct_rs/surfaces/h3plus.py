@@ -12,6 +12,7 @@ class H3Plus(Surface):
 
     name = "h3+"
     elements = ("H", "H", "H")
+    flawless = True
     valid_below = 1.8 * EV
 
     def __init__(self) -> None:

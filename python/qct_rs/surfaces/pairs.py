@@ -1,8 +1,8 @@
-"""LEPS surfaces and sums of Morse pairs, from TOML files."""
+"""LEPS surfaces and sums of pair potentials, from TOML files."""
 
 import copy
 import hashlib
-from dataclasses import dataclass
+from dataclasses import astuple
 from itertools import product
 from pathlib import Path
 
@@ -10,16 +10,12 @@ from qct_rs import _core
 from qct_rs.errors import QctError
 from qct_rs.inputs.reaction import PAIRS, Reaction
 from qct_rs.inputs.toml_file import read_toml
-from qct_rs.inputs.units import ENERGY, INVERSE_LENGTH, LENGTH
+from qct_rs.inputs.units import dispersion
 from qct_rs.surfaces.base import Surface
+from qct_rs.surfaces.pair_forms import FORMS, Pair
+from qct_rs.surfaces.probing import settling_distance
 
-
-@dataclass(frozen=True)
-class Pair:
-    depth: float
-    length: float
-    beta: float
-    sato: float
+_TRIPLE_DIPOLE = "axilrod-teller"
 
 
 def _key(first: str, second: str) -> str:
@@ -33,32 +29,48 @@ class PairSurface(Surface):
 
     def __init__(self, path: Path, elements: tuple[str, ...] | None) -> None:
         document = read_toml(path)
-        document.allow(("kind", "pairs"))
         self.name = path.name
-        self.kind = document.word("kind", ("leps", "morse"))
+        self.kind = document.word("kind", ("leps", *FORMS, "pairs"))
+        leps = self.kind == "leps"
+        document.allow(("kind", "pairs") if leps else ("kind", "pairs", _TRIPLE_DIPOLE))
         self.pairs: dict[str, Pair] = {}
+        self.forms: dict[str, str] = {}
+        self.sato: dict[str, float] = {}
         mentioned: list[str] = []
         for (first, second), table in document.pair_tables("pairs"):
-            key, leps = _key(first.element, second.element), self.kind == "leps"
+            key = _key(first.element, second.element)
             if key in self.pairs:
                 raise document.error(
                     table.prefix.rstrip("."), f"gives the pair {key} a second time"
                 )
-            table.allow(("de", "re", "beta", "sato") if leps else ("de", "re", "beta"))
-            self.pairs[key] = Pair(
-                table.number("de", ENERGY, above=0),
-                table.number("re", LENGTH, above=0),
-                table.number("beta", INVERSE_LENGTH, above=0),
-                table.number("sato", None, above=-1) if leps else 0.0,
-            )
+            own_form = not leps and ("form" in table or self.kind == "pairs")
+            form = table.word("form", FORMS) if own_form else "morse" if leps else self.kind
+            self.forms[key], self.pairs[key] = form, FORMS[form](table, "sato" if leps else "form")
+            self.sato[key] = table.number("sato", None, above=-1) if leps else 0.0
             mentioned += [first.element, second.element]
+        self.c9 = 0.0
+        if _TRIPLE_DIPOLE in document:
+            table = document.table(_TRIPLE_DIPOLE, "a table with the key c9")
+            table.allow(("c9",))
+            self.c9 = table.number("c9", dispersion(9))
+        self.all_morse = not self.c9 and set(self.forms.values()) == {"morse"}
+        self.flawless = self.all_morse
         self.elements = self._held(elements) if elements else self._first_triple(mentioned, path)
-        numbers = [
-            f"{x:.12g}" for key in sorted(self.pairs) for x in vars(self.pairs[key]).values()
-        ]
-        self.digest = hashlib.sha256(
-            repr((self.kind, sorted(self.pairs), numbers)).encode()
-        ).hexdigest()
+        self.digest = hashlib.sha256(repr(self._identity()).encode()).hexdigest()
+
+    def _identity(self) -> tuple[object, ...]:
+        """What the digest covers. Saved runs hold that of Morse pairs in just this form."""
+        keys = sorted(self.pairs)
+        pairs = [self.pairs[key] for key in keys]
+        rows: list[tuple[float, ...]]
+        if self.all_morse:
+            rows = [
+                (it.a, it.length, it.beta, self.sato[key])
+                for key, it in zip(keys, pairs, strict=True)
+            ]
+        else:
+            rows = [(*astuple(it)[:-1], *it.powers, self.c9) for it in pairs]
+        return self.kind, keys, [f"{x:.12g}" for row in rows for x in row]
 
     def _missing(self, elements: tuple[str, ...]) -> list[str]:
         return sorted({_key(elements[a], elements[b]) for a, b in PAIRS} - set(self.pairs))
@@ -86,15 +98,26 @@ class PairSurface(Surface):
     def for_reaction(self, reaction: Reaction) -> Surface:
         ordered = copy.copy(self)
         ordered.elements = self._held(tuple(atom.element for atom in reaction.atoms))
+        if settled := settling_distance(ordered):
+            ordered.far, ordered.tail = max(self.far, 1.5 * settled), settled
         return ordered
 
     def describe(self) -> str:
-        form = "LEPS surface" if self.kind == "leps" else "sum of Morse pairs"
-        return f"{form} of {', '.join(sorted(self.pairs))}"
+        names = sorted(self.pairs)
+        if self.kind == "leps":
+            return f"LEPS surface of {', '.join(names)}"
+        if self.all_morse:
+            return f"sum of Morse pairs of {', '.join(names)}"
+        forms = ", ".join(f"{name} ({self.forms[name]})" for name in names)
+        return f"sum of the pairs {forms}" + ", with an Axilrod–Teller term" * bool(self.c9)
 
     def _build(self) -> _core.Surface:
-        pairs = [self.pairs[_key(self.elements[a], self.elements[b])] for a, b in PAIRS]
-        morse = [(pair.depth, pair.length, pair.beta) for pair in pairs]
+        keys = [_key(self.elements[a], self.elements[b]) for a, b in PAIRS]
+        pairs = [self.pairs[key] for key in keys]
+        if not self.all_morse:
+            terms = [((it.length, it.beta, it.a, it.b), it.powers) for it in pairs]
+            return _core.Surface.pair_sum(terms, self.c9)
+        morse = [(pair.a, pair.length, pair.beta) for pair in pairs]
         if self.kind == "leps":
-            return _core.Surface.leps(morse, [pair.sato for pair in pairs])
+            return _core.Surface.leps(morse, [self.sato[key] for key in keys])
         return _core.Surface.morse(morse)

@@ -1,43 +1,70 @@
 """A foreign surface, tabulated once into a spline that the vector kernel reads."""
 
-import hashlib
 import io
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from threading import Event
 
 import numpy as np
-import platformdirs
 from numpy.typing import NDArray
 
 from qct_rs import _core
-from qct_rs.arrays import Floats
-from qct_rs.errors import QctError, log, warn
-from qct_rs.files import make_folder, write_atomically
+from qct_rs.arrays import Flags, Floats
+from qct_rs.errors import QctError, log
 from qct_rs.inputs.reaction import Reaction
 from qct_rs.inputs.units import EV
 from qct_rs.progress import stage
 from qct_rs.surfaces.base import Surface, from_perimetric
-from qct_rs.surfaces.foreign import probes
+from qct_rs.surfaces.cache import cache_path, keep
+from qct_rs.surfaces.foreign import ForeignSurface
+from qct_rs.surfaces.probing import probes
 
 SCALE = 1.5
-"""Half of the knots lie below about this perimetric coordinate, in bohr."""
 EXTENT = 64.0
+# A table that reaches further gives this share of its knots to a scale of this share of its extent.
+_TAIL_KNOTS, _TAIL_SCALE = 0.25, 0.125
 # Above the ceiling, the surface levels off over this range. An uncapped wall would make the
 # spline ring.
-_CAP_WIDTH = 4 * EV
+CAP_WIDTH = 4 * EV
 # No real well is this deep, but holes behind a wall are.
 _FLOOR = -30 * EV
-_CACHE_VERSION = 1
+_CACHE_VERSION = 2
 # Each thread keeps a process of a compiled surface.
 _MAX_THREADS = 32
 
 
 @dataclass(frozen=True)
+class Knots:
+    """Along each perimetric coordinate u, knots are even in u/(u + scale) up to `extent`."""
+
+    scale: float = SCALE
+    extent: float = EXTENT
+
+    @property
+    def tail(self) -> tuple[float, float] | None:
+        """The second scale of a long table, and its share of the knots."""
+        return (_TAIL_SCALE * self.extent, _TAIL_KNOTS) if self.extent > EXTENT else None
+
+    def at(self, shares: Floats) -> Floats:
+        """The u that lie these shares of the way through the knots."""
+        near, extent = self.scale, self.extent
+        if self.tail is None:
+            mapped = shares * extent / (extent + near)
+            return near * mapped / (1 - mapped)
+        # a u/(u + near) + b u/(u + far) = share is a quadratic in u.
+        far, weight = self.tail
+        a, b = (1 - weight) * (1 + near / extent), weight * (1 + far / extent)
+        square, linear = a + b - shares, a * far + b * near - shares * (near + far)
+        root = np.sqrt(linear**2 + 4 * square * shares * near * far)
+        return np.asarray((root - linear) / (2 * square))
+
+
+@dataclass(frozen=True)
 class Grid:
     cells: int
+    knots: Knots
     zero: float
     """The original's energy that the table calls zero."""
     ceiling: float
@@ -50,10 +77,10 @@ class TableSurface(Surface):
     reach = 40.0
     far = 60.0
 
-    def __init__(
-        self, name: str, coefficients: NDArray[np.float32], scale: float, extent: float
-    ) -> None:
-        self.name, self.coefficients, self.scale, self.extent = name, coefficients, scale, extent
+    def __init__(self, name: str, coefficients: NDArray[np.float32], knots: Knots) -> None:
+        self.name, self.coefficients, self.knots = name, coefficients, knots
+        if knots.tail:
+            self.far, self.tail = (it * knots.extent / EXTENT for it in (self.far, self.reach))
 
     def for_reaction(self, reaction: Reaction) -> Surface:
         return self
@@ -62,12 +89,13 @@ class TableSurface(Surface):
         return f"cubic spline of {len(self.coefficients) - 3}³ cells"
 
     def _build(self) -> _core.Surface:
-        return _core.Surface.spline(self.coefficients, self.scale, self.extent)
+        knots = self.knots
+        return _core.Surface.spline(self.coefficients, knots.scale, knots.extent, knots.tail)
 
     def to_bytes(self) -> bytes:
         """A NumPy .npz archive, which carries a checksum."""
         buffer = io.BytesIO()
-        np.savez(buffer, coefficients=self.coefficients, scale=self.scale, extent=self.extent)
+        np.savez(buffer, coefficients=self.coefficients, **vars(self.knots))
         return buffer.getvalue()
 
     @classmethod
@@ -75,51 +103,34 @@ class TableSurface(Surface):
         """None if the file is missing or damaged."""
         try:
             with np.load(io.BytesIO(path.read_bytes())) as archive:
-                return cls(
-                    name, archive["coefficients"], float(archive["scale"]), float(archive["extent"])
-                )
+                knots = Knots(float(archive["scale"]), float(archive["extent"]))
+                return cls(name, archive["coefficients"], knots)
         # Damage shows as errors of the file system, of zipfile and of NumPy alike.
         except Exception:
             return None
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("QCT_RS_CACHE") or platformdirs.user_cache_dir("qct-rs"))
-
-
-def tabulate(original: Surface, grid: Grid, threads: int) -> TableSurface:
+def tabulate(original: ForeignSurface, grid: Grid, threads: int) -> TableSurface:
     """The table from the cache, or a new one, which is then cached."""
     # Values too go into the key, because a file may import or read what its hash does not cover.
-    identity = repr((_CACHE_VERSION, SCALE, EXTENT, original.digest, grid)).encode()
-    key = hashlib.sha256(identity + original.values(probes(2048)).tobytes()).hexdigest()
-    path = cache_folder() / f"{key[:32]}.npz"
+    sample = np.vstack([probes(1024), *(factor * probes(64) for factor in (2, 5))])
+    identity = repr((_CACHE_VERSION, original.digest, original.far, grid)).encode()
+    path = cache_path(".npz", identity, original.values(sample).tobytes())
     table = TableSurface.read(original.name, path)
     if table is None:
-        log.info("tabulating %s at %s points", original.name, f"{(grid.cells + 3) ** 3:,}")
-        table = TableSurface(original.name, _coefficients(original, grid, threads), SCALE, EXTENT)
-        try:
-            make_folder(path.parent)
-            write_atomically(path, table.to_bytes())
-        except QctError as error:
-            warn(f"the table of {original.name} was not cached: {error}")
+        table = TableSurface(original.name, _coefficients(original, grid, threads), grid.knots)
+        keep(path, table.to_bytes(), f"the table of {original.name}")
     return table
 
 
-def _coefficients(original: Surface, grid: Grid, threads: int) -> NDArray[np.float32]:
+def _coefficients(original: ForeignSurface, grid: Grid, threads: int) -> NDArray[np.float32]:
     # One node on each knot, and one more in each end cell in place of end conditions. The first
     # stays just off zero, because many routines fail on exactly collinear atoms.
     nodes = np.array([0.01, 0.5, *range(1, grid.cells), grid.cells - 0.5, grid.cells])
-    mapped = nodes / grid.cells * EXTENT / (EXTENT + SCALE)
-    u = SCALE * mapped / (1 - mapped)
-    # This pool, unlike an executor, does not make Ctrl-C wait for the calls under way.
-    with (
-        stage(f"tabulating {original.name}", len(u) ** 3) as advance,
-        ThreadPool(min(threads, _MAX_THREADS)) as pool,
-    ):
-        values = np.empty((len(u),) * 3)
-        for at, plane in enumerate(pool.imap(lambda first: _plane(original, grid, first, u), u)):
-            values[at] = plane
-            advance(plane.size)
+    values = _on_nodes(original, grid, grid.knots.at(nodes / grid.cells), threads)
+    values = np.maximum(values - grid.zero, _FLOOR)
+    capped = grid.ceiling + CAP_WIDTH * np.tanh((values - grid.ceiling) / CAP_WIDTH)
+    values = np.where(values > grid.ceiling, capped, values)
 
     distance = np.abs(nodes[:, None] - np.arange(-1, grid.cells + 2))
     basis = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
@@ -129,12 +140,42 @@ def _coefficients(original: Surface, grid: Grid, threads: int) -> NDArray[np.flo
     return values.astype(np.float32)
 
 
-def _plane(original: Surface, grid: Grid, first: float, u: Floats) -> Floats:
-    """The capped surface where the first coordinate is fixed."""
-    coordinates = np.stack(np.broadcast_arrays(first, u[:, None], u[None, :]), axis=-1)
-    distances = from_perimetric(coordinates)
-    outside = (distances >= np.asarray(grid.walls)).all(axis=-1)
-    values = np.full(outside.shape, np.inf)
-    values[outside] = np.maximum(original.values(distances[outside]) - grid.zero, _FLOOR)
-    capped = grid.ceiling + _CAP_WIDTH * np.tanh((values - grid.ceiling) / _CAP_WIDTH)
-    return np.where(values > grid.ceiling, capped, values)
+def _on_nodes(original: ForeignSurface, grid: Grid, u: Floats, threads: int) -> Floats:
+    """The surface on the cube u × u × u, and infinity inside the walls."""
+    axes = np.meshgrid(u, u, u, indexing="ij", sparse=True)
+    outside: Flags = np.ones((len(u),) * 3, dtype=np.bool_)
+    for pair, wall in enumerate(grid.walls):
+        outside &= axes[pair - 1] + axes[pair - 2] >= wall
+    # Of the nodes that an exchange of like atoms turns into each other, only the first is asked.
+    index = np.arange(outside.size, dtype=np.int32).reshape(outside.shape)
+    first = index.copy()
+    for order in original.symmetries:
+        np.minimum(first, index.transpose(order), out=first)
+    asked, values = outside & (first == index), np.full(outside.shape, np.inf)
+    count, over = int(asked.sum()), Event()
+    log.info("tabulating %s at %s points", original.name, f"{count:,}")
+
+    def fill(plane: int) -> None:
+        rows, columns = np.nonzero(asked[plane])
+        distances = from_perimetric(
+            np.column_stack([np.full(len(rows), u[plane]), u[rows], u[columns]])
+        )
+        # The original has not been tried beyond its `far`, and has settled there.
+        distances = np.minimum(distances, max(original.far, 2 * EXTENT))
+        values[plane, rows, columns] = original.values(distances, proceed)
+
+    def proceed(done: int) -> None:
+        if over.is_set():
+            raise QctError("the table is no longer wanted")
+        advance(done)
+
+    # This pool, unlike an executor, does not make Ctrl-C wait for the calls under way.
+    with (
+        stage(f"tabulating {original.name}", count) as advance,
+        ThreadPool(min(threads, _MAX_THREADS)) as pool,
+    ):
+        try:
+            list(pool.imap_unordered(fill, range(len(u))))
+        finally:
+            over.set()
+    return np.asarray(values.ravel()[first])

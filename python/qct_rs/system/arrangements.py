@@ -1,6 +1,8 @@
 """A reaction on a surface: its three arrangements, far apart."""
 
+import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,17 +10,20 @@ from qct_rs.arrays import Floats, length
 from qct_rs.errors import QctError, warn
 from qct_rs.inputs.checks import whole
 from qct_rs.inputs.reaction import PAIRS, REACTANT, Reaction, parse_reaction
-from qct_rs.inputs.units import EV
+from qct_rs.inputs.units import EV, MEV
 from qct_rs.surfaces.base import Surface
 from qct_rs.surfaces.h3plus import H3Plus
 from qct_rs.surfaces.opening import SurfaceLike
 from qct_rs.surfaces.opening import surface as open_surface
 from qct_rs.system.capture import Averaged
 from qct_rs.system.curves import Curve
+from qct_rs.system.holes import Hole, find_hole
+from qct_rs.system.plausibility import check_diatoms
 
 MAX_QUANTUM_NUMBER = 2000
 _ANGLES = 20
-_SEPARATIONS = 500
+_COLD, _FEW_WAVES = 1e-3 * MEV, 3
+_SEPARATIONS, _SEPARATIONS_PER_DECADE = 500, 150
 _MAX_SEPARATION = 1000.0
 
 
@@ -30,9 +35,17 @@ class System:
     def __init__(self, reaction: Reaction, surface: Surface) -> None:
         """`surface` must already have the reaction's order of atoms."""
         self.reaction, self.surface = reaction, surface
-        self.curves = [Curve(surface, pair, reaction.bond_mass(pair)) for pair in range(3)]
+        self.curves: list[Curve] = []
+        for pair in range(3):
+            twin = min(order[pair] for order in surface.symmetries)
+            like = self.curves[twin] if twin < pair else None
+            self.curves.append(Curve(surface, pair, reaction.bond_mass(pair), like))
         farthest = min(0.9 * surface.far, _MAX_SEPARATION)
         self.separations = np.geomspace(0.5, farthest, _SEPARATIONS)
+        if surface.tail and farthest < 0.9 * surface.far:
+            count = math.ceil(_SEPARATIONS_PER_DECADE * math.log10(surface.far / farthest))
+            further = np.geomspace(farthest, 0.9 * surface.far, 1 + count)
+            self.separations = np.append(self.separations, further[1:])
         self._interactions: dict[int, Floats] = {}
         self._captures: dict[int, Averaged | None] = {}
 
@@ -40,9 +53,16 @@ class System:
     def open(cls, reaction: str, surface: SurfaceLike) -> "System":
         parsed, opened = parse_reaction(reaction), open_surface(surface)
         ordered = opened.for_reaction(parsed)
-        return cls(
+        system = cls(
             replace(parsed, charges=("+", "")) if isinstance(opened, H3Plus) else parsed, ordered
         )
+        check_diatoms(ordered, system.reaction, system.curves)
+        return system
+
+    @cached_property
+    def hole(self) -> Hole | None:
+        """The hole in the surface that opens at the lowest energy, if it has any."""
+        return None if self.surface.flawless else find_hole(self.surface, self.curves)
 
     def initial_level(self, v: int, j: int) -> float:
         """The reactant's quantum energy. Raises unless the level is bound, classically too."""
@@ -63,6 +83,33 @@ class System:
                 f"{limit / EV:.1f} eV, where one adiabatic surface no longer holds"
             )
 
+    def check_collision(self, total_energy: float, ec: float, inelastic: bool) -> None:
+        """Refuses or warns of trajectories that would leave what the surface describes."""
+        name, reactant = self.surface.name, self.curves[REACTANT]
+        if not self.surface.reactive and not inelastic:
+            raise QctError(
+                f"the surface {name} describes only {self.reaction}, and no products; it serves "
+                "for inelastic runs (--inelastic, or inelastic=True in Python)"
+            )
+        if not self.surface.reactive and total_energy > reactant.limit:
+            raise QctError(
+                f"the surface {name} describes only {self.reaction}, whose bond this energy could "
+                f"break: it holds up to {(reactant.limit - reactant.minimum) / EV:.3g} eV"
+            )
+        if ec < _COLD:
+            capture = self.capture(REACTANT)
+            if capture is None or capture.limit(ec) < _FEW_WAVES:
+                warn(
+                    f"at {ec / MEV:g} meV hardly any partial wave is captured, and trajectories "
+                    "miss the quantum threshold laws"
+                )
+        if self.hole is not None and total_energy > self.hole.onset:
+            warn(
+                f"the surface {name} has {self.hole}, which opens at about "
+                f"{(self.hole.onset - reactant.minimum) / EV:.2g} eV above the reactant's minimum, "
+                "within this run's energy; collisions that get there mean nothing"
+            )
+
     def jacobi_distances(self, pair: int, r: Floats | float, big_r: Floats, cos: Floats) -> Floats:
         """AB, BC and AC from an arrangement's bond length, separation and angle."""
         first, second = self.reaction.pair(pair)
@@ -75,11 +122,12 @@ class System:
             distances[..., other] = np.sqrt(big_r**2 + (arm * r) ** 2 - 2 * big_r * arm * r * cos)
         return distances
 
-    def outside_walls(self, distances: Floats) -> Floats:
+    def outside_walls(self, distances: Floats, remember: bool = False) -> Floats:
         """The surface's energies, and infinity where two atoms are too close to trust it."""
-        outside = (distances >= [curve.first for curve in self.curves]).all(axis=-1)
+        outside = (distances >= [curve.wall for curve in self.curves]).all(axis=-1)
         energies = np.full(outside.shape, np.inf)
-        energies[outside] = self.surface.values(distances[outside])
+        evaluate = self.surface.remembered if remember else self.surface.values
+        energies[outside] = evaluate(distances[outside])
         return energies
 
     def interaction(self, pair: int) -> Floats:
@@ -89,7 +137,7 @@ class System:
             assert curve.length is not None
             cos = np.polynomial.legendre.leggauss(_ANGLES)[0]
             distances = self.jacobi_distances(pair, curve.length, self.separations[:, None], cos)
-            self._interactions[pair] = self.outside_walls(distances) - curve.minimum
+            self._interactions[pair] = self.outside_walls(distances, remember=True) - curve.minimum
         return self._interactions[pair]
 
     def capture(self, pair: int) -> Averaged | None:

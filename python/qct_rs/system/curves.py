@@ -1,5 +1,7 @@
 """A diatom's potential curve, read off a surface, and its levels."""
 
+import math
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,68 +11,144 @@ from qct_rs.arrays import Floats, length
 from qct_rs.errors import QctError
 from qct_rs.inputs.units import EV, MEV
 from qct_rs.surfaces.base import Surface
+from qct_rs.surfaces.probing import diatom_points
 from qct_rs.system.levels import Levels, bound_levels
 
-_POINTS = 8192
+_POINTS, _TAIL_POINTS = 8192, 512
 _CLOSEST = 0.2
-_WALL_HEIGHT = 25 * EV
+_WALK_RATIO, _WALK_BLOCK = 0.97, 12
+WALL_HEIGHT = 25 * EV
 # A curve that turns over or fails this far above dissociation has only left its fitted range.
 _LEAST_WALL = 2 * EV
 _LEAST_DEPTH = 0.01 * MEV
+_LEAST_CREST = 1 * MEV
+# The points on either side, and the degree, of the polynomial that smooths a noisy curve.
+_SMOOTHING = 40, 8
 _ACTION_POINTS, _ACTION_POINTS_PER_LEVEL = 6, 4
+
+
+def _heights(energies: Callable[[Floats], Floats], r: Floats) -> Iterator[float]:
+    """The curve at each `r` in turn. It fails only on reaching a point that fails."""
+    for block in np.array_split(r, len(r) // _WALK_BLOCK + 1):
+        try:
+            heights = iter(energies(block))
+        except QctError:
+            heights = (energies(np.array([it]))[0] for it in block)
+        yield from heights
+
+
+def _slopes(v: Floats, spacing: float) -> Floats:
+    slopes = np.gradient(v, spacing, edge_order=2)
+    slopes[2:-2] = (8 * (v[3:-1] - v[1:-3]) - (v[4:] - v[:-4])) / (12 * spacing)
+    return np.asarray(slopes)
+
+
+def _smoothed(v: Floats) -> Floats:
+    """Savitzky and Golay's filter: the middle of a polynomial fitted around each point."""
+    half, degree = _SMOOTHING
+    powers = np.vander(np.linspace(-1, 1, 2 * half + 1), degree + 1, increasing=True)
+    inner = np.convolve(v, np.linalg.pinv(powers)[0], "valid")
+    return np.concatenate([v[:half], inner, v[-half:]])
 
 
 class Curve:
     """The surface along one bond, with the third atom far away."""
 
-    def __init__(self, surface: Surface, pair: int, mass: float) -> None:
-        def energies(r: Floats) -> Floats:
-            distances = np.full((len(r), 3), surface.far)
-            distances[:, pair] = r
-            return surface.values(distances)
-
-        self.mass, self.last = mass, surface.reach
-        self.limit = height = float(energies(np.array([self.last]))[0])
+    def __init__(
+        self, surface: Surface, pair: int, mass: float, like: "Curve | None" = None
+    ) -> None:
+        """`like` is another pair's curve, which symmetry makes the same."""
+        self.surface, self.pair, self.mass, self.last = surface, pair, mass, surface.reach
+        self.limit: float = (
+            like.limit if like else float(self._energies(np.array([surface.tail or self.last]))[0])
+        )
         """The dissociation limit. All energies are on the surface's scale."""
-        self.first = self.last
+        self.first: float = like.first if like else self.closest(WALL_HEIGHT)
         """Where the repulsive wall is too high to matter, or stops being trustworthy."""
-        while self.first > _CLOSEST and height < self.limit + _WALL_HEIGHT:
-            on_wall = height > self.limit + _LEAST_WALL
-            try:
-                closer = float(energies(np.array([0.97 * self.first]))[0])
-            except QctError:
-                if on_wall:
-                    break
-                raise
-            if on_wall and not height <= closer <= self.limit + _WALL_HEIGHT:
-                break
-            self.first, height = 0.97 * self.first, closer
-
         self.r, spacing = np.linspace(self.first, self.last, _POINTS, retstep=True)
-        self.values = v = energies(self.r)
-        slopes = np.gradient(v, spacing, edge_order=2)
-        slopes[2:-2] = (8 * (v[3:-1] - v[1:-3]) - (v[4:] - v[:-4])) / (12 * spacing)
-        self.points = np.column_stack([v, slopes])
-        self.core = _core.Diatom(mass, self.first, self.last, self.points)
+        self.points: Floats = like.points if like else self._sampled(self.r, spacing)
+        """The value and the slope at each of the evenly spaced `r`."""
+        self.values, self.slopes = self.points.T
+        self.tail: tuple[float, Floats] | None = None
+        """The same in ln r, beyond `last`."""
+        if surface.tail:
+            r = np.geomspace(self.last, surface.tail, _TAIL_POINTS)
+            spacing = np.log(surface.tail / self.last) / (_TAIL_POINTS - 1)
+            self.tail = like.tail if like else (surface.tail, self._sampled(r, spacing))
+            assert self.tail is not None
+            v, by_log = self.tail[1][1:].T
+            self.r, self.values = np.append(self.r, r[1:]), np.append(self.values, v)
+            self.slopes = np.append(self.slopes, by_log / r[1:])
+        self.core = _core.Diatom(*self.arguments)
         well = self.core.well(0.0)
         bottom = self.limit if well is None else float(self.potential(np.array([well]))[0])
-        self.length = well if bottom < self.limit - _LEAST_DEPTH else None
+        self.length = well if bottom < self.limit - max(_LEAST_DEPTH, 10 * surface.noise) else None
         """The equilibrium bond length, or None if the pair does not bind."""
         self.minimum = bottom if self.length else self.limit
+        self.wall, self.turns_over = self._crest()
+        """The shortest meaningful bond, and whether the curve falls into a hole inside it."""
+
+    @property
+    def arguments(self) -> tuple[float, float, float, Floats, tuple[float, Floats] | None]:
+        """Of the kernel's `Diatom`."""
+        return self.mass, self.first, self.last, self.points, self.tail
+
+    def _distances(self, r: Floats) -> Floats:
+        return np.asarray(diatom_points(r, self.surface.far)[self.pair])
+
+    def _energies(self, r: Floats) -> Floats:
+        return self.surface.values(self._distances(r))
+
+    def _sampled(self, r: Floats, spacing: float) -> Floats:
+        v = self.surface.remembered(self._distances(r))
+        v = _smoothed(v) if self.surface.noise else v
+        return np.column_stack([v, _slopes(v, spacing)])
+
+    def closest(self, wall_height: float) -> float:
+        """The bond length at which the wall gets this high, turns over or fails."""
+        steps = math.ceil(math.log(_CLOSEST / self.last) / math.log(_WALK_RATIO))
+        r = np.cumprod([self.last, *[_WALK_RATIO] * steps], dtype=np.float64)
+        heights, top = _heights(self._energies, r), self.limit + wall_height
+        height = next(heights)
+        for here in r[:-1]:
+            on_wall = height > self.limit + _LEAST_WALL
+            try:
+                closer = next(heights) if height < top else None
+            except QctError:
+                if not on_wall:
+                    raise
+                closer = None
+            if closer is None or (on_wall and not height <= closer <= top):
+                return float(here)
+            height = closer
+        return float(r[-1])
+
+    def _crest(self) -> tuple[float, bool]:
+        inner = self.values[self.r < (self.length or self.last)]
+        top = int(inner.argmax())
+        if inner[top] > max(inner[0], self.minimum) + _LEAST_CREST:
+            return float(self.r[top]), True
+        try:
+            falls = (
+                self._energies(np.array([_WALK_RATIO * self.first]))[0] < inner[0] - _LEAST_CREST
+            )
+        except QctError:
+            falls = False
+        return self.first, bool(falls) and inner[0] > self.minimum + _LEAST_CREST
 
     def potential(self, r: Floats) -> Floats:
         return self.core.potential(r)
 
     @cached_property
     def _curvatures(self) -> Floats:
-        return np.asarray(np.gradient(self.points[:, 1], self.r))
+        return np.asarray(np.gradient(self.slopes, self.r))
 
     def frequency(self, r: float) -> float:
         """√(V″/m) at this bond length."""
         return float(np.sqrt(max(np.interp(r, self.r, self._curvatures), 0) / self.mass))
 
     def inner_turning_point(self, energy: float) -> float:
-        return float(self.r[np.argmax(self.values <= energy)])
+        return float(self.r[np.argmax((self.values <= energy) & (self.r >= self.wall))])
 
     def level(self, v: int, j: int) -> float | None:
         """The energy of a quantum level, or None if it is not bound."""

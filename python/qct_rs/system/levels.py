@@ -1,4 +1,4 @@
-"""Quantum levels of a diatom, by a sinc DVR in ln r."""
+"""Quantum levels of a diatom, by a sinc DVR on a grid that follows the wavelength."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,6 +11,8 @@ from qct_rs.arrays import Flags, Floats, Integers
 _DECAY = 16.0
 _POINTS_PER_HALF_WAVE = 1.5
 _MIN_POINTS = 64
+# A grid in ln r with more points than this is worth bending further.
+_MANY_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class SampledCurve(Protocol):
     """A potential with its `values` on the grid `r`."""
 
     mass: float
+    wall: float
     r: Floats
     values: Floats
 
@@ -57,25 +60,45 @@ class SampledCurve(Protocol):
 
 def bound_levels(curve: SampledCurve, j: int, ceiling: float) -> Floats:
     """The energies below `ceiling` at this j. It must not exceed the dissociation limit."""
-    mass, r = curve.mass, curve.r
-    excess = curve.values + j * (j + 1) / (2 * mass * r * r) - ceiling
+    mass, outside = curve.mass, curve.r >= curve.wall
+    r = curve.r[outside]
+    excess = curve.values[outside] + j * (j + 1) / (2 * mass * r * r) - ceiling
     allowed = np.flatnonzero(excess < 0)
     if len(allowed) == 0:
         return np.empty(0)
-    decay = np.cumsum(np.sqrt(2 * mass * np.maximum(excess, 0))) * (r[1] - r[0])
+    decay = np.cumsum(np.sqrt(2 * mass * np.maximum(excess, 0)) * np.gradient(r))
     inner = r[np.searchsorted(decay, decay[allowed[0]] - _DECAY)]
     outer = r[min(np.searchsorted(decay, decay[allowed[-1]] + _DECAY), len(r) - 1)]
-    wavenumber = (r * np.sqrt(2 * mass * np.maximum(-excess, 0))).max()
-    half_waves = np.log(outer / inner) * wavenumber / np.pi
+    bend, half_waves = _mapping(r[allowed], np.sqrt(-2 * mass * excess[allowed]), inner, outer)
     count = _MIN_POINTS + int(_POINTS_PER_HALF_WAVE * half_waves)
 
-    # With ψ = √r φ(ln r), H = r⁻¹ [−d²/dx² + (j + ½)²] r⁻¹ / 2m + V. The second derivative is
-    # that of Colbert and Miller, J. Chem. Phys. 96, 1982 (1992).
-    x, spacing = np.linspace(np.log(inner), np.log(outer), count, retstep=True)
+    # With x = ln r − b/r, g = dx/dr and ψ = φ(x)/√g,
+    #   H = [−g d²/dx² g + g″/2g − 3g′²/4g² + j(j + 1)/r²]/2m + V.
+    # The second derivative is that of Colbert and Miller, J. Chem. Phys. 96, 1982 (1992).
+    start, stop = (np.log(it) - bend / it for it in (inner, outer))
+    x, spacing = np.linspace(start, stop, count, retstep=True)
+    logs = np.full(count, np.log(inner))
+    # Newton's steps close in on the root of a concave function from below.
+    while np.abs(miss := logs - bend * np.exp(-logs) - x).max() > 1e-11:
+        logs -= miss / (1 + bend * np.exp(-logs))
+    grid = np.exp(logs)
     apart = np.abs(np.arange(count)[:, None] - np.arange(count))
     kinetic = 2 * (-1.0) ** apart / (np.maximum(apart, 1) * spacing) ** 2
-    np.fill_diagonal(kinetic, (np.pi / spacing) ** 2 / 3 + (j + 0.5) ** 2)
-    grid = np.exp(x)
-    hamiltonian = kinetic / (2 * mass * np.outer(grid, grid)) + np.diag(curve.potential(grid))
-    energies = np.linalg.eigvalsh(hamiltonian)
+    np.fill_diagonal(kinetic, (np.pi / spacing) ** 2 / 3)
+    g = (grid + bend) / grid**2
+    local = (grid + 3 * bend) / (grid + bend) - 0.75 * ((grid + 2 * bend) / (grid + bend)) ** 2
+    potential = curve.potential(grid) + (local + j * (j + 1)) / (2 * mass * grid**2)
+    energies = np.linalg.eigvalsh(kinetic * np.outer(g, g) / (2 * mass) + np.diag(potential))
     return np.asarray(energies[energies < ceiling])
+
+
+def _mapping(r: Floats, momentum: Floats, inner: float, outer: float) -> tuple[float, float]:
+    """The b of x = ln r − b/r, and the half waves that the shortest wavelength in x would make.
+
+    On a tail −C₄/r⁴ the waves are even in 1/r, so a heavy ion needs several times fewer points.
+    """
+    bends = inner * np.array([0, 1, 3, 10, 30])
+    wavenumbers = (momentum * r * r / (r + bends[:, None])).max(axis=1)
+    half_waves = wavenumbers * (np.log(outer / inner) + bends * (1 / inner - 1 / outer)) / np.pi
+    best = half_waves.argmin() if _POINTS_PER_HALF_WAVE * half_waves[0] > _MANY_POINTS else 0
+    return float(bends[best]), float(half_waves[best])

@@ -10,8 +10,9 @@ from qct_rs.errors import QctError
 from qct_rs.inputs.reaction import ARRANGEMENTS, PRODUCTS, REACTANT
 from qct_rs.inputs.units import ANGSTROM, EV, MEV, WAVENUMBER
 from qct_rs.surfaces.base import Surface
-from qct_rs.surfaces.foreign import ForeignSurface, gradient_error, probes
+from qct_rs.surfaces.foreign import ForeignSurface
 from qct_rs.surfaces.opening import SurfaceLike, surface
+from qct_rs.surfaces.probing import gradient_error, probes
 from qct_rs.system.arrangements import System
 
 _SHOWN_LEVELS = ((0, 0), (0, 1), (0, 2), (0, 3), (1, 0), (2, 0), (3, 0))

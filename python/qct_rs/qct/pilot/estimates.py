@@ -12,6 +12,7 @@ from qct_rs.inputs.units import MEV
 from qct_rs.qct.settings import Settings
 from qct_rs.surfaces.base import perimetric
 from qct_rs.system.arrangements import System
+from qct_rs.system.holes import hollow
 
 MEDIAN_DRIFT_MEV = 0.02
 P99_DRIFT_MEV = 0.5
@@ -41,11 +42,15 @@ def rounded(value: float) -> float:
 
 def first_step(system: System, total_energy: float, accuracy: float) -> float:
     """A step from the stiffest motion that the energy allows. The pilot may shorten it."""
+    bound = [it.length for it in system.curves if it.length]
     reach = [
-        np.geomspace(it.inner_turning_point(it.limit + 10 * MEV), 8, 14) for it in system.curves
+        np.geomspace(it.inner_turning_point(it.limit + 10 * MEV), max(8, 2 * min(bound)), 14)
+        for it in system.curves
     ]
     triangles = np.array(list(product(*reach)))
-    lowest = system.outside_walls(triangles[(perimetric(triangles) >= 0).all(axis=1)])
+    triangles = triangles[(perimetric(triangles) >= 0).all(axis=1)]
+    energies = system.outside_walls(triangles)
+    lowest = energies[~hollow(system.curves, triangles, energies)]
     available = total_energy - min(
         lowest.min(initial=np.inf), *(it.minimum for it in system.curves)
     )
@@ -64,6 +69,26 @@ def outer_turning_point(system: System, settings: Settings) -> float:
     level = system.curves[REACTANT].core.level(settings.v, float(length(settings.j)))
     assert level is not None
     return level[2]
+
+
+def range_felt(
+    system: System, settings: Settings, total_energy: float, at_hand_mev: float
+) -> float:
+    """A start distance from a few points only, and room for the longest bond, to size a table."""
+    residual = _INELASTIC_RESIDUAL * min(at_hand_mev, 100) * MEV
+    separations = system.separations[system.separations > 30][::10]
+    distance = 2 * outer_turning_point(system, settings)
+    for pair, curve in enumerate(system.curves):
+        if curve.length is None or curve.minimum > total_energy:
+            continue
+        points = system.jacobi_distances(
+            pair, curve.length, separations[:, None], np.arange(-1.0, 2)
+        )
+        felt = np.abs(system.outside_walls(points) - curve.minimum).max(axis=1)
+        stretched = (curve.values < total_energy) & (curve.values < curve.limit - residual)
+        longest = curve.r[stretched].max(initial=0)
+        distance = max(distance, separations[felt > residual].max(initial=0), 1.35 * longest)
+    return distance
 
 
 def start_distance(

@@ -44,6 +44,7 @@ class Planner:
         at_hand_mev = at_hand_mev or settings.ec_mev
         total = self.system.initial_level(settings.v, settings.j) + settings.ec_mev * MEV
         self.system.check_validity(total)
+        self.system.check_collision(total, settings.ec_mev * MEV, settings.inelastic)
         if settings.direct or not isinstance(self.system.surface, ForeignSurface):
             trials = self._trials(self.system, settings, at_hand_mev)
             survey, table = settle_step(trials), None

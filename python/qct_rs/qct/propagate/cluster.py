@@ -12,7 +12,6 @@ from qct_rs.qct.propagate.ensemble import Backlog
 from qct_rs.qct.propagate.threads import run_locally
 from qct_rs.qct.table import Chunk, Span
 from qct_rs.surfaces.foreign import ForeignSurface
-from qct_rs.surfaces.function import PythonRoutine
 from qct_rs.version import __version__
 
 if TYPE_CHECKING:
@@ -56,9 +55,8 @@ def _version() -> str:
 def _pack(backlog: Backlog) -> bytes:
     """The ensemble, with the code of a Python surface, which workers may not be able to import."""
     surface, modules = backlog.ensemble.surface, set()
-    if isinstance(surface, ForeignSurface) and isinstance(surface.routine, PythonRoutine):
-        functions = (surface.routine.function, surface.routine.gradient)
-        names = {getattr(function, "__module__", "") for function in functions}
+    if isinstance(surface, ForeignSurface):
+        names = {getattr(it, "__module__", "") for it in surface.routine.code()}
         modules = {sys.modules[name] for name in names & sys.modules.keys() - {"builtins"}}
     with contextlib.ExitStack() as stack:
         for module in modules:

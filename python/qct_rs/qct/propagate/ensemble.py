@@ -39,7 +39,7 @@ class Ensemble:
         """`shares` holds J, l and the share of the trajectories, for each stratum."""
         self.surface, self.masses, self.shares = system.surface, system.reaction.masses, shares
         self.precision = precision
-        self.curves = [(it.mass, it.first, it.last, it.points) for it in system.curves]
+        self.curves = [it.arguments for it in system.curves]
         self.minima = np.array([it.minimum for it in system.curves])
         self.numbers = {
             "collision_energy": settings.ec_mev * MEV,

@@ -19,7 +19,7 @@ from qct_rs.inputs.toml_file import decode
 from qct_rs.qct.plan import Count, Plan
 from qct_rs.qct.settings import MAX_TRAJECTORIES, Binning, CollisionEnergy, Settings
 from qct_rs.surfaces.base import Surface
-from qct_rs.surfaces.foreign import probes
+from qct_rs.surfaces.probing import probes
 from qct_rs.system.factors import MAX_TOTAL_J
 from qct_rs.version import __version__
 
@@ -29,6 +29,7 @@ FORMAT_VERSION = 1
 _PROBES = 64
 # Another compiler or maths library may change a surface's last digits, and no more.
 _PROBE_TOLERANCE = 1e-10
+_FarOut = Annotated[float, Meta(ge=50, le=1e6)]
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,9 @@ class _Source:
     units: str | None = None
     atoms: str | None = None
     state: Count | None = None
+    coordinates: str | None = None
+    centre: float | str | None = None
+    symmetrize: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,18 +51,21 @@ class Fingerprint:
     source: dict[str, Any] | None
     sha256: str | None
     probes_hartree: Annotated[list[float], Meta(min_length=_PROBES, max_length=_PROBES)]
+    far_bohr: _FarOut | None = None
+    """How far away the third atom is for a diatom's curve. None is the form's usual distance."""
+    tail_bohr: _FarOut | None = None
+    """Where the diatoms' long-range tails end, if they have any."""
 
     @classmethod
     def of(cls, surface: Surface) -> "Fingerprint":
         """`surface` must have the reaction's order of atoms."""
-        return cls(
-            surface.name, surface.source, surface.digest, surface.values(probes(_PROBES)).tolist()
-        )
+        values = surface.values(probes(_PROBES)).tolist()
+        return cls(surface.name, surface.source, surface.digest, values, surface.far, surface.tail)
 
     def check(self, surface: Surface) -> None:
         now = Fingerprint.of(surface)
         same_text = now.sha256 == self.sha256 or None in (now.sha256, self.sha256)
-        tolerance = _PROBE_TOLERANCE
+        tolerance = _PROBE_TOLERANCE + 30 * surface.noise
         if not (
             same_text and np.allclose(now.probes_hartree, self.probes_hartree, tolerance, tolerance)
         ):

@@ -19,8 +19,8 @@ def serve() -> None:
         replies.flush()
 
     try:
-        convention = connect(*pickle.load(requests))
-        reply((convention.description, convention.states))
+        convention = connect(pickle.load(requests))
+        reply((convention.description, convention.states, convention.caveat))
         while True:
             reply(convention.call(*pickle.load(requests)))
     except QctError as error:

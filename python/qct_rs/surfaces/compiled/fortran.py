@@ -1,0 +1,113 @@
+"""The outline of a Fortran source: its routines, their arguments and what they mention."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+FIXED_FORM_SUFFIXES = (".f", ".for", ".f77")
+FORTRAN_SUFFIXES = (*FIXED_FORM_SUFFIXES, ".f90", ".f95", ".f03", ".f08")
+
+_HEADER = re.compile(
+    r"(?!end)(?:[\w*()= ]*?[ )])?(subroutine|function|entry|program|block ?data)\b ?(\w*) ?"
+    r"(?:\(([\w, *]*)\))? ?(?:(?:result|bind) ?\(.*)?"
+)
+_COMPARISON = re.compile(r"(\w+) ?(?:\.eq\.|==|\.ne\.|/=|\.gt\.|>) ?(\d+)\b")
+_BULKY = 1000
+_CONSTANT = re.compile(r"\b(natoms?|isurf) ?= ?(\d+) ?(?:[,)]|$)")
+
+
+@dataclass
+class Unit:
+    """A subroutine, a function or an ENTRY."""
+
+    kind: str
+    name: str
+    arguments: list[str]
+    module: str | None
+    lines: range = range(0)
+    """From its first line to its last END."""
+    assignments: int = 0
+    words: set[str] = field(default_factory=set)
+    """Every name in its body."""
+    constants: dict[str, int] = field(default_factory=dict)
+    """The parameters that size the arrays of POTLIB and ChemPotPy."""
+    compared: dict[str, set[int]] = field(default_factory=dict)
+    """The whole numbers that each name is tested against."""
+    calls: list[tuple[int, str]] = field(default_factory=list)
+    """The line and text of each CALL and DEALLOCATE that no flag guards."""
+
+
+def _statements(text: str, fixed_form: bool) -> Iterator[tuple[int, str]]:
+    """Each statement in lower case, with the index of its first line."""
+    start, continued = 0, False
+    parts: list[str] = []
+    for index, raw in enumerate(text.lower().split("\n")):
+        if raw.startswith("#") or (fixed_form and raw[:1] in ("c", "*", "d")):
+            continue
+        if fixed_form:
+            line = re.sub(r"^ {0,5}\t([1-9]?)", lambda it: f"     {it[1] or ' '}", raw)[:72]
+            continued = line[5:6] not in ("", " ", "0") and not line[:5].strip()
+            code = "" if "!" in line[:5] else line[6:].partition("!")[0]
+        else:
+            code = raw.partition("!")[0]
+        if not (code := code.strip()):
+            continue
+        if not continued:
+            yield start, " ".join("".join(parts).split())
+            start, parts = index, []
+        parts.append(code.strip("&"))
+        continued = code.endswith("&")
+    yield start, " ".join("".join(parts).split())
+
+
+def outline(text: str, suffix: str) -> dict[str, Unit]:
+    """The routines of a source by their names, in lower case."""
+    units: dict[str, Unit] = {}
+    unit, module, in_interface = Unit("", "", [], None), None, False
+    conditions: list[str] = []
+    for index, statement in _statements(text, suffix.lower() in FIXED_FORM_SUFFIXES):
+        if in_interface or re.match(r"(abstract )?interface\b[^=]*$", statement):
+            in_interface = not re.match(r"end ?interface", statement)
+        elif found := re.fullmatch(r"(end ?)?module ?(\w*)", statement):
+            unit, module = Unit("", "", [], None), None if found[1] else found[2]
+        elif len(statement) < 1000 and (found := _HEADER.fullmatch(statement)):
+            unit = Unit(found[1], found[2], re.findall(r"\w+", found[3] or ""), module)
+            unit.lines = range(index, index)
+            conditions = []
+            if unit.kind in ("subroutine", "function", "entry"):
+                units[unit.name] = unit
+        else:
+            unit.words.update(re.findall(r"(?<![\w.])[a-z]\w*|(?<=[a-z]\.)[a-z]\w*", statement))
+            for name, number in _COMPARISON.findall(statement) if "if" in statement[:7] else ():
+                unit.compared.setdefault(name, set()).add(int(number))
+            unit.assignments += "=" in statement
+            if re.fullmatch(r"end( ?(subroutine|function)\b.*)?", statement):
+                unit.lines = range(unit.lines.start, index + 1)
+            if "parameter" in statement:
+                unit.constants.update((k, int(v)) for k, v in _CONSTANT.findall(statement))
+            if re.fullmatch(r"if ?\(.*\) ?then", statement):
+                conditions.append(statement)
+            elif re.match(r"end ?if\b", statement):
+                conditions = conditions[:-1]
+            elif statement.startswith(("call ", "deallocate")) and all(
+                "igrad" in it for it in conditions
+            ):
+                unit.calls.append((index, statement))
+    return units
+
+
+def bulky_lines(units: dict[str, Unit]) -> set[int]:
+    """The lines of the routines that are thousands of assignments, and can stand on their own."""
+    bulky = (it for it in units.values() if it.assignments > _BULKY and it.kind != "entry")
+    return {line for it in bulky if it.module is None for line in it.lines}
+
+
+def reached(units: dict[str, Unit], start: str) -> set[str]:
+    """The routines that `start` may call, directly or not, and itself."""
+    found, waiting = set(), [start]
+    while waiting:
+        name = waiting.pop()
+        if name in units and name not in found:
+            found.add(name)
+            waiting += units[name].words & units.keys()
+    return found

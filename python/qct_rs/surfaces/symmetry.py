@@ -1,0 +1,82 @@
+"""Like atoms must be interchangeable: telling a blemish of a fit from a wrong order of atoms."""
+
+from itertools import permutations
+
+import numpy as np
+
+from qct_rs.arrays import Floats
+from qct_rs.errors import QctError, warn
+from qct_rs.inputs.reaction import PAIRS, REACTANT
+from qct_rs.inputs.units import MEV
+from qct_rs.surfaces.base import Surface, geometry
+from qct_rs.surfaces.probing import diatom_points, probes
+
+# Half of all geometries change by more than this when unlike atoms are exchanged.
+_UNLIKE = 20 * MEV
+_NOTICEABLE = 0.5 * MEV
+_ROUNDING = 1e-11
+_PROBES = 48
+
+
+def moved_pairs(places: tuple[int, ...]) -> list[int]:
+    """Which pair each pair becomes when atom k becomes atom places[k]."""
+    pairs = [set(pair) for pair in PAIRS]
+    return [pairs.index({places[a], places[b]}) for a, b in PAIRS]
+
+
+def exchanges(elements: tuple[str, ...], reactive: bool = True) -> list[list[int]]:
+    """The orders of the pairs that exchanging like atoms gives, their own order first."""
+    alike = (it for it in permutations(range(3)) if tuple(elements[k] for k in it) == elements)
+    return [it for it in map(moved_pairs, alike) if reactive or it[REACTANT] == REACTANT]
+
+
+def check_symmetry(surface: Surface, own_order: list[int], mended: bool) -> bool:
+    """Whether like atoms are interchangeable to rounding. It warns or refuses where they are not.
+
+    `own_order` says which of the surface's atoms each of the routine's is. `mended` says that the
+    caller will average over the exchanges.
+    """
+    assert surface.elements is not None
+    elements, points = surface.elements, probes(_PROBES)
+    values = surface.values(points)
+
+    def changes(order: tuple[str, ...]) -> Floats:
+        images = points[:, exchanges(order, surface.reactive)].reshape(-1, 3)
+        return np.asarray(np.ptp(surface.values(images).reshape(_PROBES, -1), axis=1))
+
+    change, names = changes(elements), "-".join(elements)
+    if (change <= _ROUNDING * (1 + np.abs(values)) + 10 * surface.noise).all():
+        return True
+    if np.median(change) > _UNLIKE:
+        for order in sorted(set(permutations(elements)) - {elements}) if surface.reactive else ():
+            if np.median(changes(order)) < 0.1 * np.median(change):
+                raise QctError(
+                    f"the surface {surface.name} changes when like atoms of {names} are exchanged, "
+                    "because it takes its atoms in another order; give --surface-atoms "
+                    f"{','.join(order[k] for k in own_order)}, or atoms= in Python"
+                )
+        if not mended and _diatoms_differ(surface):
+            raise QctError(
+                f"the surface {surface.name} has unlike diatoms where {names} has like ones, in "
+                "every order of the atoms (--surface-atoms), so it seems to be another system's; "
+                "if it is not, --symmetrize (symmetrize=True in Python) averages them"
+            )
+    # High on a wall, a difference does no harm.
+    low = np.flatnonzero(values <= np.median(values))
+    worst = low[change[low].argmax()]
+    if not mended and change[worst] > _NOTICEABLE:
+        warn(
+            f"the surface {surface.name} is not quite symmetric in like atoms: exchanging them "
+            f"changes it by {change[worst] / MEV:.3g} meV at {geometry(points[worst])}. It is used "
+            "as it is; --symmetrize (symmetrize=True in Python) averages over the exchanges"
+        )
+    return False
+
+
+def _diatoms_differ(surface: Surface) -> bool:
+    assert surface.elements is not None
+    points = diatom_points(np.geomspace(1.2, 8, 40), surface.far)
+    lowest = surface.values(points.reshape(-1, 3)).reshape(3, -1).min(axis=1)
+    return bool(
+        np.abs(lowest[exchanges(surface.elements, surface.reactive)] - lowest).max() > _UNLIKE
+    )

@@ -1,0 +1,88 @@
+"""Holes: places where a fit has left its range and falls, and the energy that opens them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qct_rs.arrays import Flags, Floats
+from qct_rs.inputs.reaction import REACTANT
+from qct_rs.inputs.units import EV
+from qct_rs.surfaces.base import Surface, from_perimetric, geometry
+from qct_rs.system.curves import Curve
+
+_NODES = 32
+# Three atoms are in a hole when they lie this far below the sum of their pairs, and further by
+# this share of that sum's height above dissociation. The deepest real wells are a third as deep.
+_DEPTH, _DEPTH_SHARE = 10 * EV, 0.5
+_HIGHEST = 100 * EV
+
+
+@dataclass(frozen=True)
+class Hole:
+    onset: float
+    """About the lowest total energy at which the reactants can get there."""
+    distances: Floats
+
+    def __str__(self) -> str:
+        return f"a hole near {geometry(self.distances, 2)}"
+
+
+def hollow(curves: Sequence[Curve], distances: Floats, energies: Floats) -> Flags:
+    """Which geometries lie in a hole: on the crest of a pair's wall, or far below their pairs."""
+    pairs, over_crest = np.zeros(energies.shape), np.zeros(energies.shape, dtype=np.bool_)
+    for curve, r in zip(curves, np.moveaxis(distances, -1, 0), strict=True):
+        pairs += np.interp(r, curve.r, curve.values) - curve.limit
+        over_crest |= curve.turns_over & (r <= curve.wall)
+    lowest = curves[REACTANT].limit + pairs - _DEPTH - _DEPTH_SHARE * np.maximum(pairs, 0)
+    return np.asarray(over_crest | (energies < lowest))
+
+
+def _flooded(start: Flags, allowed: Flags, goal: Flags) -> Flags:
+    """The nodes of `goal` that are reached first by spreading from `start` through `allowed`."""
+    wet = start & allowed
+    while not (wet & goal).any():
+        wider = wet.copy()
+        for axis in range(3):
+            view = np.moveaxis(wider, axis, 0)
+            view[1:] |= view[:-1]
+            view[:-1] |= view[1:]
+        wider &= allowed
+        if np.array_equal(wider, wet):
+            break
+        wet = wider
+    return wet & goal
+
+
+def find_hole(surface: Surface, curves: Sequence[Curve]) -> Hole | None:
+    """The hole that opens first, on a coarse grid of every triangle out to a few bond lengths."""
+    reactant, lengths = curves[REACTANT], [it.length for it in curves if it.length]
+    if reactant.length is None:
+        return None
+    mapped = np.linspace(0.003, 0.88, _NODES)
+    u = float(f"{min(lengths):.2g}") * mapped / (1 - mapped)
+    distances = from_perimetric(np.stack(np.meshgrid(u, u, u, indexing="ij"), axis=-1))
+    # Inside a wall that turns over, its crest stands in. Inside any other, nothing is asked.
+    walls, crested = np.array([(it.wall, it.turns_over) for it in curves]).T
+    asked = (distances >= walls * np.where(crested, 0.8, 1)).all(axis=-1)
+    distances = np.maximum(distances, walls)
+    asked &= 2 * distances.max(axis=-1) <= distances.sum(axis=-1)
+    energies = np.full(asked.shape, np.inf)
+    energies[asked] = surface.remembered(distances[asked])
+    goal = asked & hollow(curves, distances, energies)
+    # The reactants come in through the face on which A is farthest from BC.
+    start = np.zeros_like(goal)
+    start[:, -1, :] = ~goal[:, -1, :] & (distances[:, -1, :, REACTANT] < 1.5 * reactant.length)
+    if not goal.any() or not len(
+        reached := np.argwhere(_flooded(start, energies < reactant.minimum + _HIGHEST, goal))
+    ):
+        return None
+    levels = np.unique(energies[energies < reactant.minimum + _HIGHEST])
+    low, high = -1, len(levels) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if len(found := np.argwhere(_flooded(start, energies <= levels[middle], goal))):
+            high, reached = middle, found
+        else:
+            low = middle
+    return Hole(float(levels[high]), distances[tuple(reached[0])])
