@@ -12,6 +12,7 @@ from qct_rs import _core, defaults
 from qct_rs.errors import QctError, log
 from qct_rs.inputs.checks import choice, choices, whole, within
 from qct_rs.inputs.units import ENERGY_RANGE_MEV, LENGTH, TIME, Dimension, split
+from qct_rs.qct.builds import enlist
 from qct_rs.system.arrangements import MAX_QUANTUM_NUMBER, checked_state
 from qct_rs.system.factors import MAX_TOTAL_J
 
@@ -152,8 +153,10 @@ class Resources:
             instruction_set = choice(
                 "instruction set for this processor", instruction_set, _core.instruction_sets()
             )
-        if "client" in given and not hasattr(given["client"], "scheduler_info"):
-            raise QctError("client must be a distributed.Client")
+        if "client" in given:
+            if not hasattr(given["client"], "scheduler_info"):
+                raise QctError("client must be a distributed.Client")
+            enlist(given["client"])
         return cls(
             whole("threads", given.get("threads", cores or 1), 1, MAX_THREADS),
             instruction_set,

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -12,18 +13,19 @@ from distributed import Client
 
 import qct_rs
 from helpers import EXAMPLES, LEPS, QUICK, chunks, needs_fortran, output, refusal, started, wait_for
+from qct_rs.qct.pilot.planner import Planner
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 @contextlib.contextmanager
-def cluster(folder):
+def cluster(folder, **options):
     """A client, and the two workers' processes. They run in a folder of their own."""
 
     def dask(program, *arguments):
         command = (sys.executable, "-m", f"distributed.cli.dask_{program}")
-        return started(*arguments, *LOCAL, command=command, cwd=folder, **QUIET)
+        return started(*arguments, *LOCAL, command=command, cwd=folder, **QUIET, **options)
 
     file = folder / "scheduler.json"
     with dask("scheduler", "--port", 0, "--scheduler-file", file):
@@ -74,6 +76,34 @@ def test_scans_targets_and_rates_spread(client):
         lambda **it: qct_rs.rate("F+H2", 600, j=0, trajectories=4000, **it),
     ):
         assert compute(client=client, **options).equals(compute(**options))
+
+
+def test_saved_chunks_do_not_depend_on_the_tasks(client):
+    options = {"surface": LEPS, "seed": 1, "trajectories": 7300, "chunk_size": 3000}
+    qct_rs.run("F+H2", 200, client=client, out="spread", **options)
+    qct_rs.run("F+H2", 200, out="local", **options)
+    assert [it.name for it in chunks("spread")] == [it.name for it in chunks("local")]
+    ticks = client.run(lambda dask_worker: dask_worker.periodic_callbacks["tick"].callback_time)
+    assert set(ticks.values()) == {20}
+
+
+def test_another_build_is_named_before_the_pilot(client, tmp_path, monkeypatch):
+    package = shutil.copytree(Path(qct_rs.__file__).parent, tmp_path / "other/qct_rs")
+    with (package / "defaults.py").open("a") as file:
+        file.write("# The same version, with an edit.\n")
+    monkeypatch.setattr(Planner, "plan", lambda *_: pytest.fail("the pilot ran"))
+    usual = set(client.nthreads())
+    with started(
+        *(client.scheduler.address, "--nthreads", 1, "--no-nanny", *LOCAL),
+        command=(sys.executable, "-m", "distributed.cli.dask_worker"),
+        env=os.environ | {"PYTHONPATH": str(package.parent)},
+        **QUIET,
+    ):
+        client.wait_for_workers(3, timeout=120)
+        (odd,) = client.nthreads().keys() - usual
+        message = refusal(*QUICK, "--scheduler", client.scheduler.address)
+    wait_for(lambda: len(client.nthreads()) == 2)
+    assert f"the Dask worker {odd} has qct-rs {qct_rs.__version__} (build" in message
 
 
 def test_a_bad_address_is_named():

@@ -1,24 +1,27 @@
 """Running chunks of trajectories on Dask workers."""
 
 import contextlib
+import math
 import sys
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
 from qct_rs.errors import QctError, log
+from qct_rs.qct.builds import Build, check_workers, describe, this_build
 from qct_rs.qct.propagate.ensemble import Backlog
+from qct_rs.qct.propagate.portions import Portions, task_size
 from qct_rs.qct.propagate.threads import run_locally
-from qct_rs.qct.table import Chunk, Span
+from qct_rs.qct.table import Chunk, Span, in_order
 from qct_rs.surfaces.foreign import ForeignSurface
-from qct_rs.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _CONNECT_SECONDS = 15
-# Chunks that the scheduler holds for each worker thread, so that none waits for the next.
+# Tasks that the scheduler holds for each worker thread, so that none waits for the next.
 _QUEUED_PER_THREAD = 2
 _POLL_SECONDS = 2
 
@@ -39,17 +42,7 @@ def connect(address: str | None) -> Iterator["Client | None"]:
     except (OSError, ValueError) as error:
         raise QctError(f"cannot reach a Dask scheduler at '{address}': {error}") from None
     with client:
-        # Workers import the package while this process runs the pilot.
-        loading = [
-            client.submit(_version, workers=[worker], allow_other_workers=True, pure=False)
-            for worker in client.nthreads()
-        ]
         yield client
-        loading.clear()
-
-
-def _version() -> str:
-    return __version__
 
 
 def _pack(backlog: Backlog) -> bytes:
@@ -70,15 +63,110 @@ def _pack(backlog: Backlog) -> bytes:
             ) from None
 
 
-def _unpack(version: str, packed: bytes) -> Any:
-    if version != __version__:
-        raise QctError(f"a worker has qct-rs {__version__}, but this run uses {version}")
+def _require(build: Build) -> None:
+    """For a worker that joins and takes a task before the client has seen it."""
+    if this_build()[:2] != build[:2]:
+        raise QctError(f"a Dask worker has {describe(this_build())}, not {describe(build)}")
+
+
+def _unpack(build: Build, packed: bytes) -> Any:
+    _require(build)
     return cloudpickle.loads(packed)
 
 
-def _propagate(ensemble: Any, span: Span, instruction_set: str | None) -> Chunk:
-    (chunk,) = run_locally(Backlog(ensemble, [span]), 1, instruction_set)
-    return chunk
+def _propagate(
+    build: Build, ensemble: Any, spans: list[Span], instruction_set: str | None
+) -> tuple[list[Chunk], float]:
+    """The chunks of the spans, and the seconds that they took."""
+    _require(build)
+    started = time.perf_counter()
+    parts = list(run_locally(Backlog(ensemble, spans), 1, instruction_set))
+    return parts, time.perf_counter() - started
+
+
+def _slow_timers(client: Any, slow: bool, workers: list[str] | None = None) -> None:
+    """Dask's profiler and clock check wake each process 150 times a second, at 5% of a core."""
+
+    # Nested, so that it is sent as code: a scheduler needs no qct-rs.
+    def set_timers(dask_worker: Any = None, dask_scheduler: Any = None) -> None:
+        timers = (dask_worker or dask_scheduler).periodic_callbacks
+        for timer in filter(None, map(timers.get, ("profile", "tick"))):
+            usual = vars(timer).setdefault("usual_callback_time", timer.callback_time)
+            timer.callback_time = max(usual, 500) if slow else usual
+
+    # It only saves time, so a cluster that does not allow it, or has gone, is left as it is.
+    with contextlib.suppress(Exception):
+        client.run(set_timers, workers=workers, on_error="ignore")
+        client.run_on_scheduler(set_timers)
+        client.run(set_timers, workers=workers, nanny=True, on_error="ignore")
+
+
+class _Workers:
+    """Follows the workers as they come and go."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._looked = client, -math.inf
+        self._known: dict[str, int] | None = None
+
+    def threads(self) -> int:
+        if time.monotonic() - self._looked > _POLL_SECONDS:
+            now = self._client.nthreads()
+            if new := now.keys() - (self._known or {}).keys():
+                check_workers(self._client, new)
+                _slow_timers(self._client, True, list(new))
+            if not now and self._known != {}:
+                log.info("waiting for Dask workers; unless the cluster adapts, start some")
+            self._known, self._looked = now, time.monotonic()
+        return max(sum((self._known or {}).values()), 1)
+
+
+class _Tasks:
+    """The tasks under way, each with the number of its backlog."""
+
+    def __init__(
+        self, backlogs: Sequence[Backlog], client: Any, instruction_set: str | None
+    ) -> None:
+        self._backlogs, self._client, self._instruction_set = backlogs, client, instruction_set
+        self._portions = [Portions(it.spans) for it in backlogs]
+        self._ensembles: dict[int, Any] = {}
+        self._speed: float | None = None
+        self._began = time.monotonic()
+        self.running: dict[Any, int] = {}
+
+    def submit(self, threads: int) -> None:
+        """Tops the tasks up, and forgets those that are no longer wanted."""
+        backlogs, build = self._backlogs, this_build()
+        self.running = {it: at for it, at in self.running.items() if not backlogs[at].stopped}
+        while len(self.running) < _QUEUED_PER_THREAD * threads:
+            left = {k: it.left for k, it in enumerate(self._portions) if not backlogs[k].stopped}
+            at = next((at for at, count in left.items() if count), None)
+            if at is None:
+                return
+            if at not in self._ensembles:
+                # A Dask task, and not scattered data, so that it outlives any worker.
+                packed = _pack(backlogs[at])
+                self._ensembles = {at: self._client.submit(_unpack, build, packed, pure=False)}
+            chunk = max(stop - start for start, stop in backlogs[at].spans[:2])
+            elapsed = time.monotonic() - self._began
+            size = task_size(sum(left.values()), threads, self._speed, elapsed, chunk)
+            task = (build, self._ensembles[at], self._portions[at].take(size))
+            future = self._client.submit(_propagate, *task, self._instruction_set, pure=False)
+            self.running[future] = at
+
+    def collect(self, advance: Callable[[int], None]) -> list[tuple[int, Chunk]]:
+        """The chunks that the finished tasks complete."""
+        chunks = []
+        for future in [it for it in self.running if it.done()]:
+            at, (parts, seconds) = self.running.pop(future), future.result()
+            count = sum(map(len, parts))
+            self._speed = count / seconds
+            advance(count)
+            chunks += [(at, it) for part in in_order(parts) for it in self._portions[at].join(part)]
+        return chunks
+
+    def drop(self) -> None:
+        """Dask forgets the tasks whose futures are dropped."""
+        self.running, self._ensembles = {}, {}
 
 
 def run_on_cluster(
@@ -91,46 +179,24 @@ def run_on_cluster(
     import distributed
 
     dask: Any = distributed
-
-    def submissions() -> Iterator[tuple[Any, int]]:
-        for number, backlog in enumerate(backlogs):
-            # A Dask task, and not scattered data, so that it outlives any worker.
-            ensemble = client.submit(_unpack, __version__, _pack(backlog), pure=False)
-            for span in backlog.spans:
-                if backlog.stopped:
-                    break
-                yield (
-                    client.submit(_propagate, ensemble, span, instruction_set, pure=False),
-                    number,
-                )
-
-    waiting, announced = submissions(), False
-    running: dict[Any, int] = {}
+    workers, tasks = _Workers(client), _Tasks(backlogs, client, instruction_set)
     try:
         while True:
-            threads = sum(client.nthreads().values())
-            if threads == 0 and not announced:
-                log.info("waiting for Dask workers")
-                announced = True
-            while len(running) < _QUEUED_PER_THREAD * max(threads, 1):
-                future, number = next(waiting, (None, 0))
-                if future is None:
-                    break
-                running[future] = number
-            if not running:
+            tasks.submit(workers.threads())
+            if not tasks.running:
                 return
             with contextlib.suppress(TimeoutError):
-                dask.wait(list(running), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
-            for future in [it for it in running if it.done()]:
-                number, chunk = running.pop(future), future.result()
+                dask.wait(list(tasks.running), _POLL_SECONDS, return_when="FIRST_COMPLETED")
+            for number, chunk in tasks.collect(advance):
                 if not backlogs[number].stopped:
-                    advance(len(chunk))
                     yield number, chunk
-            running = {it: number for it, number in running.items() if not backlogs[number].stopped}
-    except QctError:
-        raise
     except Exception as error:
+        # A worker with another build fails in many ways, and this names it.
+        with contextlib.suppress(OSError, RuntimeError):
+            check_workers(client)
+        if isinstance(error, QctError):
+            raise
         raise QctError(f"the Dask cluster failed: {type(error).__name__}: {error}") from error
     finally:
-        # Dask forgets the tasks whose futures are dropped.
-        running.clear()
+        tasks.drop()
+        _slow_timers(client, False)
