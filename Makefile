@@ -16,7 +16,7 @@ test-rust:
 	cargo test --locked
 
 test-python: .venv/with-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: lint-rust lint-python
 
@@ -31,12 +31,17 @@ lint-python: .venv/with-test
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/with-bench
-	cargo bench --locked
+	cargo bench --locked --features bench
 	$(BIN)/python benches/run.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/with-%: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --only-binary heyoka --editable '.$(if $(filter-out base,$*),[$*])'
+# uv installs in seconds what takes pip minutes.
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet 'uv>=0.11'
+
+.venv/with-%: $(SOURCES) | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --system-certs --python $(BIN)/python --only-binary heyoka \
+		--reinstall-package qct-rs --editable '.$(if $(filter-out base,$*),[$*])'
 	touch $@

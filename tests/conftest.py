@@ -1,5 +1,7 @@
 import os
+import pickle
 
+import filelock
 import pytest
 from hypothesis import settings
 
@@ -10,9 +12,30 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def common_folder(tmp_path_factory):
+    """One for all the processes of a test run."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(scope="session")
+def once(common_folder):
+    """Computes something dear in only one of the processes."""
+
+    def shared(name, compute):
+        path = common_folder / f"{name}.pickle"
+        with filelock.FileLock(f"{path}.lock"):
+            if not path.exists():
+                path.write_bytes(pickle.dumps(compute()))
+        return pickle.loads(path.read_bytes())
+
+    return shared
+
+
 @pytest.fixture(scope="session", autouse=True)
-def _own_cache(tmp_path_factory):
-    os.environ["QCT_RS_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+def _own_cache(common_folder):
+    os.environ["QCT_RS_CACHE"] = str(common_folder / "cache")
 
 
 @pytest.fixture(autouse=True)
@@ -21,10 +44,10 @@ def _own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def main_run():
-    return qct_rs.run("H+D2", 102, seed=1)
+def main_run(once):
+    return once("main", lambda: qct_rs.run("H+D2", 102, seed=1))
 
 
 @pytest.fixture(scope="session")
-def leps_run():
-    return qct_rs.run("F+H2", 200, surface=LEPS, seed=1, trajectories=200_000)
+def leps_run(once):
+    return once("leps", lambda: qct_rs.run("F+H2", 200, surface=LEPS, seed=1, trajectories=200_000))

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 from helpers import EXAMPLES, ROOT
@@ -39,6 +41,16 @@ def test_examples_run(page):
         command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
         result = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert result.returncode == 0, f"{code}\n{result.stderr}"
+
+
+def test_the_notebook_runs_and_shows_its_results():
+    notebook = nbformat.read(EXAMPLES / "first-run.ipynb", 4)
+    nbclient.NotebookClient(notebook).execute()
+    shown = [
+        it["data"] for cell in notebook.cells for it in cell.get("outputs", ()) if "data" in it
+    ]
+    assert sum("image/png" in it for it in shown) == 3
+    assert any("σ(HD)" in it.get("text/html", "") for it in shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda it: it.name)
