@@ -1,10 +1,40 @@
 """The command that shows what was understood of a surface."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
 from qct_rs.cli import options as o
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def _paths(paths: "pl.DataFrame") -> str:
+    import polars as pl
+
+    from qct_rs.output.tables import text_table
+
+    if paths.is_empty():
+        return "Paths: no well or barrier was found between the reactants and the products."
+    rows = [
+        {
+            "to": f"{row['arrangement']}: {row['diatom']}",
+            "point": row["point"],
+            "meV": f"{row['energy_mev']:.1f}",
+            "kcal/mol": f"{row['energy_kcal_mol']:.3f}",
+            **{f"{it} (bohr)": f"{row[f'r_{it.lower()}_bohr']:.3f}" for it in ("AB", "BC", "AC")},
+            "angle": f"{row['angle_deg']:.1f}°",
+            "frequencies (cm-1)": ", ".join(
+                f"{abs(omega):.0f}{'i' * (omega < 0)}"
+                for omega in (row[f"omega{k}_cm"] for k in (1, 2, 3))
+                if omega is not None
+            ),
+        }
+        for row in paths.iter_rows(named=True)
+    ]
+    heading = "Wells and barriers on the way to each product, above the reactant's minimum"
+    return f"{heading}\n{text_table(pl.DataFrame(rows), fold=False)}"
 
 
 def surface(
@@ -22,7 +52,7 @@ def surface(
     symmetrize: o.Symmetrize = False,
     plot: o.Plot = None,
 ) -> None:
-    """Show a surface's diatoms, exoergicities and gradient check, and draw its contours."""
+    """Show a surface's diatoms, barriers, wells and faults, and draw its contours."""
     from qct_rs.output import canvas, plots
     from qct_rs.output.tables import text_table
     from qct_rs.system.report import inspect_surface
@@ -45,12 +75,16 @@ def surface(
     print(f"{report.reaction} on {report.description}\n")
     for columns in (headings, energetics):
         print(
-            text_table(report.diatoms.select("arrangement", "diatom", *columns).rename(columns)),
+            text_table(
+                report.diatoms.select("arrangement", "diatom", *columns).rename(columns), fold=False
+            ),
             end="\n\n",
         )
     if len(report.levels):
         levels = report.levels.pivot("diatom", index=["v", "j"], values="energy_cm")
-        print(f"Levels in cm-1 above the ground level\n{text_table(levels)}\n")
+        print(f"Levels in cm-1 above the ground level\n{text_table(levels, fold=False)}\n")
+    print(f"{_paths(report.paths)}\n")
+    print(f"Holes: {report.holes}.")
     print(f"Gradient: {report.gradient}.")
     if plot is None:
         print("Add --plot FILE for a contour plot.")

@@ -51,7 +51,7 @@ def _aligned(title: str, cells: list[str]) -> list[str]:
     return [line.ljust(width) for line in lines]
 
 
-def text_table(table: pl.DataFrame) -> str:
+def text_table(table: pl.DataFrame, fold: bool = True) -> str:
     """Columns that are constant go in a line above, and rows that are not `open` go below."""
     table = best_method_first(table)
     columns = _columns(table)
@@ -62,7 +62,7 @@ def text_table(table: pl.DataFrame) -> str:
         for name, cells in columns.items()
         if len(cells) > 1 and len(set(cells)) == 1 and name not in with_errors(table)
     ]
-    folded = {name: columns.pop(name)[0] for name in constant if len(columns) > 1}
+    folded = {name: columns.pop(name)[0] for name in constant if fold and len(columns) > 1}
     above = "; ".join(f"{headings[name]}: {value}" for name, value in folded.items() if value)
 
     aligned = (_aligned(headings[name], cells) for name, cells in columns.items())

@@ -14,7 +14,7 @@ from qct_rs import _core
 from qct_rs.arrays import Floats
 from qct_rs.errors import QctError, warn
 from qct_rs.inputs.atoms import Atom, atom
-from qct_rs.inputs.reaction import REACTANT, Reaction
+from qct_rs.inputs.reaction import Reaction
 from qct_rs.inputs.units import WAVENUMBER
 from qct_rs.progress import Advance, stage
 from qct_rs.surfaces.base import Surface, geometry
@@ -27,7 +27,7 @@ from qct_rs.surfaces.probing import (
     settling_distance,
     trusted_distance,
 )
-from qct_rs.surfaces.symmetry import check_symmetry, exchanges, moved_pairs
+from qct_rs.surfaces.symmetry import check_symmetry, exchanges, missing_pair, moved_pairs
 
 # A gradient that is off by more than this share of its size is not used.
 _GRADIENT_TOLERANCE = 1e-3
@@ -37,6 +37,7 @@ _MAX_NOISE = 10 * WAVENUMBER
 # Between two batches, progress is shown and Ctrl-C is heard.
 _BATCH_SECONDS = 0.3
 _MAX_BATCH = 16384
+_RELABELLING_POWER = 16
 _SAMPLE_STRIDE = 17
 _WORTH_CACHING_SECONDS = 0.02
 
@@ -92,6 +93,8 @@ class ForeignSurface(Surface):
         """For each of the routine's atoms, which of ours it is."""
         self.orders = [[0, 1, 2]]
         """For each of the routine's pairs, which of ours it is. Several orders are averaged."""
+        self.missing: int | None = None
+        """The routine's pair that lacks its bond. The orders that stretch it most count most."""
         self.trusted = np.inf
         """Distances are held at this, where the routine goes wrong farther out."""
         self._batch = routine.least_batch
@@ -105,7 +108,7 @@ class ForeignSurface(Surface):
         elif settled := settling_distance(self):
             self.far, self.tail = settled, settled / 1.5
         if symmetrize and elements:
-            self.orders = exchanges(elements, self.reactive)
+            self._match_like_atoms()
 
     def _check_repeats(self) -> None:
         points = probes(24)
@@ -130,6 +133,18 @@ class ForeignSurface(Surface):
         """The rows for the routine: each geometry in every order."""
         return np.minimum(distances[:, self.orders], self.trusted).reshape(-1, 3)
 
+    def _weights(self, distances: Floats) -> Floats:
+        """Of each order: equal, or as a high power of the missing pair's distance."""
+        if self.missing is None:
+            return np.full((len(distances), len(self.orders)), 1 / len(self.orders))
+        powers = distances[:, np.array(self.orders)[:, self.missing]] ** _RELABELLING_POWER
+        return np.asarray(powers / powers.sum(axis=1, keepdims=True))
+
+    def _averaged(self, distances: Floats, energies: Floats) -> Floats:
+        if len(self.orders) == 1:
+            return energies[:, 0]
+        return np.asarray((self._weights(distances) * energies).sum(axis=1))
+
     def values(self, distances: Floats, advance: Advance | None = None) -> Floats:
         """In batches that take a moment each. Without `advance`, a long call is its own stage."""
         energies, done = np.empty(len(distances)), 0
@@ -137,7 +152,9 @@ class ForeignSurface(Surface):
             while done < len(distances):
                 batch, began = distances[done : done + self._batch], time.monotonic()
                 raw = self.routine.energies(self._asked(batch))
-                energies[done : done + len(batch)] = raw.reshape(len(batch), -1).mean(axis=1)
+                energies[done : done + len(batch)] = self._averaged(
+                    batch, raw.reshape(len(batch), -1)
+                )
                 done, seconds = done + len(batch), time.monotonic() - began
                 self._pace(len(batch), seconds)
                 if advance:
@@ -181,8 +198,13 @@ class ForeignSurface(Surface):
         if rows is None:
             return None
         rows = rows.reshape(len(distances), len(self.orders), 4)
+        energies, weights = self._averaged(distances, rows[..., 0]), self._weights(distances)
         slopes = np.take_along_axis(rows, 1 + np.argsort(self.orders)[None], axis=2)
-        return rows[..., 0].mean(axis=1), slopes.mean(axis=1) * (distances < self.trusted)
+        gradient = (weights[..., None] * slopes).sum(axis=1) * (distances < self.trusted)
+        if self.missing is not None:
+            pulls = _RELABELLING_POWER * weights * (rows[..., 0] - energies[:, None])
+            gradient += pulls @ np.eye(3)[np.array(self.orders)[:, self.missing]] / distances
+        return energies, gradient
 
     @cached_property
     def gradient_fault(self) -> str | None:
@@ -219,17 +241,24 @@ class ForeignSurface(Surface):
         ordered = copy.copy(self)
         ordered.elements = tuple(it.element for it in reaction.atoms)
         ordered.places = [places[k] for k in self.places]
-        ordered.orders = [order := moved_pairs(tuple(ordered.places))]
-        if not self.reactive and order[REACTANT] != REACTANT:
+        if not self.reactive and ordered.places[0] != 0:
             raise QctError(
                 f"the surface {self.name} describes only one arrangement, and {reaction} is another"
             )
-        alike = exchanges(ordered.elements, self.reactive)
-        exact = len(alike) == 1 or check_symmetry(ordered, ordered.places, self.symmetrize)
-        if self.symmetrize and not exact:
-            ordered.orders = [[exchange[pair] for pair in order] for exchange in alike]
-        ordered.symmetries = alike if exact or self.symmetrize else alike[:1]
+        ordered._match_like_atoms()
         return ordered
+
+    def _match_like_atoms(self) -> None:
+        """Checks that they are interchangeable, and makes them so if that was asked for."""
+        assert self.elements is not None
+        order, alike = moved_pairs(tuple(self.places)), exchanges(self.elements, self.reactive)
+        self.orders, self.missing = [order], None
+        exact = len(alike) == 1 or check_symmetry(self, self.places, self.symmetrize)
+        if self.symmetrize and not exact:
+            missing = missing_pair(self)
+            self.missing = None if missing is None else order.index(missing)
+            self.orders = [[exchange[pair] for pair in order] for exchange in alike]
+        self.symmetries = alike if exact or self.symmetrize else alike[:1]
 
     def describe(self) -> str:
         return (

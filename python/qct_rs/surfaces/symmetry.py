@@ -6,7 +6,7 @@ import numpy as np
 
 from qct_rs.arrays import Floats
 from qct_rs.errors import QctError, warn
-from qct_rs.inputs.reaction import PAIRS, REACTANT
+from qct_rs.inputs.reaction import ARRANGEMENTS, PAIRS, REACTANT
 from qct_rs.inputs.units import MEV
 from qct_rs.surfaces.base import Surface, geometry
 from qct_rs.surfaces.probing import diatom_points, probes
@@ -30,6 +30,22 @@ def exchanges(elements: tuple[str, ...], reactive: bool = True) -> list[list[int
     return [it for it in map(moved_pairs, alike) if reactive or it[REACTANT] == REACTANT]
 
 
+def _depths(surface: Surface) -> Floats:
+    """Roughly, the well depth of each pair."""
+    points = diatom_points(np.append(np.geomspace(1.2, 12, 120), surface.reach), surface.far)
+    curves = surface.values(points.reshape(-1, 3)).reshape(3, -1)
+    return np.asarray(curves[:, -1] - curves.min(axis=1))
+
+
+def missing_pair(surface: Surface) -> int | None:
+    """The pair that does not bind though a like one does, as on a surface made for A–B–C alone."""
+    assert surface.elements is not None
+    depths = _depths(surface)
+    alike = depths[exchanges(surface.elements, surface.reactive)].max(axis=0)
+    missing = np.flatnonzero((alike > _UNLIKE) & (depths < 0.1 * alike))
+    return int(missing[0]) if len(missing) == 1 else None
+
+
 def check_symmetry(surface: Surface, own_order: list[int], mended: bool) -> bool:
     """Whether like atoms are interchangeable to rounding. It warns or refuses where they are not.
 
@@ -47,36 +63,42 @@ def check_symmetry(surface: Surface, own_order: list[int], mended: bool) -> bool
     change, names = changes(elements), "-".join(elements)
     if (change <= _ROUNDING * (1 + np.abs(values)) + 10 * surface.noise).all():
         return True
-    if np.median(change) > _UNLIKE:
-        for order in sorted(set(permutations(elements)) - {elements}) if surface.reactive else ():
-            if np.median(changes(order)) < 0.1 * np.median(change):
-                raise QctError(
-                    f"the surface {surface.name} changes when like atoms of {names} are exchanged, "
-                    "because it takes its atoms in another order; give --surface-atoms "
-                    f"{','.join(order[k] for k in own_order)}, or atoms= in Python"
-                )
-        if not mended and _diatoms_differ(surface):
+    gross = np.median(change) > _UNLIKE
+    for order in (
+        sorted(set(permutations(elements)) - {elements}) if gross and surface.reactive else ()
+    ):
+        if np.median(changes(order)) < 0.1 * np.median(change):
             raise QctError(
-                f"the surface {surface.name} has unlike diatoms where {names} has like ones, in "
-                "every order of the atoms (--surface-atoms), so it seems to be another system's; "
-                "if it is not, --symmetrize (symmetrize=True in Python) averages them"
+                f"the surface {surface.name} changes when like atoms of {names} are exchanged, "
+                "because it takes its atoms in another order; give --surface-atoms "
+                f"{','.join(order[k] for k in own_order)}, or atoms= in Python"
             )
+    if mended:
+        return False
+    cure = "--symmetrize (symmetrize=True in Python)"
+    if (missing := missing_pair(surface)) is not None:
+        warn(
+            f"the surface {surface.name} is not symmetric in like atoms: its pair "
+            f"{ARRANGEMENTS[missing]} does not bind, so that product is missing. It is used as it "
+            f"is; {cure} relabels the atoms so that this pair is the one farthest apart"
+        )
+        return False
+    depths = _depths(surface)
+    if gross and not np.allclose(
+        depths[exchanges(elements, surface.reactive)], depths, 0.05, _UNLIKE
+    ):
+        raise QctError(
+            f"the surface {surface.name} has unlike diatoms where {names} has like ones, and no "
+            "other order (--surface-atoms) makes it symmetric, so it seems to be another "
+            f"system's; if it is not, {cure} averages them"
+        )
     # High on a wall, a difference does no harm.
     low = np.flatnonzero(values <= np.median(values))
     worst = low[change[low].argmax()]
-    if not mended and change[worst] > _NOTICEABLE:
+    if change[worst] > _NOTICEABLE:
         warn(
             f"the surface {surface.name} is not quite symmetric in like atoms: exchanging them "
             f"changes it by {change[worst] / MEV:.3g} meV at {geometry(points[worst])}. It is used "
-            "as it is; --symmetrize (symmetrize=True in Python) averages over the exchanges"
+            f"as it is; {cure} averages over the exchanges"
         )
     return False
-
-
-def _diatoms_differ(surface: Surface) -> bool:
-    assert surface.elements is not None
-    points = diatom_points(np.geomspace(1.2, 8, 40), surface.far)
-    lowest = surface.values(points.reshape(-1, 3)).reshape(3, -1).min(axis=1)
-    return bool(
-        np.abs(lowest[exchanges(surface.elements, surface.reactive)] - lowest).max() > _UNLIKE
-    )

@@ -1,19 +1,24 @@
 """What was understood of a surface, to look at before a run is spent on it."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from qct_rs.arrays import Floats
-from qct_rs.errors import QctError
+from qct_rs.errors import QctError, warn
+from qct_rs.inputs.keywords import Keyword, public
 from qct_rs.inputs.reaction import ARRANGEMENTS, PRODUCTS, REACTANT
-from qct_rs.inputs.units import ANGSTROM, EV, MEV, WAVENUMBER
+from qct_rs.inputs.units import ANGSTROM, ENERGY, EV, MEV, WAVENUMBER
+from qct_rs.progress import stage
 from qct_rs.surfaces.base import Surface
 from qct_rs.surfaces.foreign import ForeignSurface
 from qct_rs.surfaces.opening import SurfaceLike, surface
 from qct_rs.surfaces.probing import gradient_error, probes
 from qct_rs.system.arrangements import System
+from qct_rs.system.paths import entrance_well, landmarks
 
 _SHOWN_LEVELS = ((0, 0), (0, 1), (0, 2), (0, 3), (1, 0), (2, 0), (3, 0))
 
@@ -29,6 +34,26 @@ class SurfaceReport:
     gradient: str
     """The result of checking the gradient against finite differences."""
     _system: System
+
+    @cached_property
+    def paths(self) -> pl.DataFrame:
+        """The wells and barriers on the lowest way to each product, in order.
+
+        Energies are above the reactant's minimum. The angle lies between the breaking and the
+        forming bond. Frequencies are harmonic, an imaginary one is negative, and the bend of a
+        linear point, which is degenerate, is given once. A cusp is a barrier that is not smooth;
+        it is good to about 10 meV, and has no frequencies.
+        """
+        with stage(f"following the paths of {self._system.surface.name}"):
+            return _paths(self._system)
+
+    @cached_property
+    def holes(self) -> str:
+        """The hole that opens at the lowest energy, if the surface has any."""
+        hole, minimum = self._system.hole, self._system.curves[REACTANT].minimum
+        if hole is None:
+            return "none found"
+        return f"{hole} opens at about {(hole.onset - minimum) / EV:.2g} eV"
 
     def contour(
         self, pair: int, angle_deg: float, points: int = 90
@@ -76,6 +101,34 @@ def _diatoms(system: System) -> tuple[pl.DataFrame, pl.DataFrame]:
     )
 
 
+def _paths(system: System) -> pl.DataFrame:
+    reaction, reactant = system.reaction, system.curves[REACTANT]
+    products = [it for it in PRODUCTS if reactant.length and system.curves[it].length]
+    exchanged = system.surface.values(probes(8)[:, ::-1]) - system.surface.values(probes(8))
+    if reaction.homonuclear and np.abs(exchanged).max() < 0.01 * MEV:
+        products = products[:1]
+    found = [(pair, point) for pair in products for point in landmarks(system, pair)]
+    if reactant.length and not products:
+        found = [(REACTANT, point) for point in entrance_well(system)]
+    rows = []
+    for pair, point in found:
+        # Without a product, the angle is that at B.
+        forming = 0 if pair == REACTANT else pair
+        old, new, third = point.distances[[REACTANT, forming, 2 - forming]]
+        angle = math.acos(np.clip((old**2 + new**2 - third**2) / (2 * old * new), -1, 1))
+        height = point.energy - reactant.minimum
+        omegas = [None] * 3 if point.frequencies is None else point.frequencies / WAVENUMBER
+        energies = height / MEV, height / ENERGY.factor("kcal/mol")
+        names = ARRANGEMENTS[pair], reaction.diatom(pair), point.kind
+        rows.append((*names, *energies, *point.distances, math.degrees(angle), *omegas))
+    numbers = ["energy_mev", "energy_kcal_mol", "r_ab_bohr", "r_bc_bohr", "r_ac_bohr", "angle_deg"]
+    numbers += ["omega1_cm", "omega2_cm", "omega3_cm"]
+    schema = dict.fromkeys(["arrangement", "diatom", "point"], pl.String()) | dict.fromkeys(
+        numbers, pl.Float64()
+    )
+    return pl.DataFrame(rows, schema, orient="row")
+
+
 def _gradient_check(checked: Surface) -> str:
     if isinstance(checked, ForeignSurface) and checked.gradient_fault:
         return (
@@ -87,8 +140,27 @@ def _gradient_check(checked: Surface) -> str:
     return f"matches finite differences to {miss:.1e} of its size"
 
 
+@public(
+    source="Anything that `qct_rs.surface` opens, or a `Surface`.",
+    reaction=Keyword('Gives the masses, such as "F+HD".', "the surface's own atoms"),
+)
 def inspect_surface(source: SurfaceLike = "h3+", reaction: str | None = None) -> SurfaceReport:
-    """Describes a surface. The reaction gives the masses; by default it is the surface's atoms."""
+    """Describes a surface: its diatoms, the wells and barriers of its paths, and its faults.
+
+    Returns
+    -------
+    A `SurfaceReport`, which `qct_rs.plot` draws as contours.
+
+    Raises
+    ------
+    QctError
+        If the surface does not open, or if neither it nor `reaction` names the atoms.
+
+    Examples
+    --------
+    >>> qct_rs.inspect_surface("h3+").paths["point"].to_list()
+    ['well']
+    """
     opened = surface(source)
     if reaction is None:
         if opened.elements is None:
@@ -98,7 +170,13 @@ def inspect_surface(source: SurfaceLike = "h3+", reaction: str | None = None) ->
             )
         reaction = "{}+{}{}".format(*opened.elements)
     system = System.open(reaction, opened)
-    description = f"{opened.name}: {opened.describe()}"
+    description = f"{opened.name}: {system.surface.describe()}"
+    hole, reactant = system.hole, system.curves[REACTANT]
+    if hole is not None and hole.onset < reactant.limit:
+        warn(
+            f"the surface {opened.name} has {hole}, which opens at about "
+            f"{(hole.onset - reactant.minimum) / EV:.2g} eV above the reactant's minimum"
+        )
     return SurfaceReport(
         str(system.reaction),
         description,
