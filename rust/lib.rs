@@ -18,6 +18,7 @@ pub mod pst;
 mod python;
 pub mod sampling;
 pub mod simd;
+pub mod sqm;
 pub mod strata;
 pub mod surface;
 mod vibration;

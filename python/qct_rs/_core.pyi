@@ -92,3 +92,18 @@ def modified_pst(
     edge: bool,
 ) -> _Floats: ...
 def state_factors(states: NDArray[np.uint32], parity: bool, edge: bool) -> NDArray[np.uint32]: ...
+
+@final
+class Arrangement:
+    def __init__(
+        self,
+        mass: float,
+        levels: list[tuple[int, float, int]],
+        edges: _Floats,
+        inverse_squares: _Floats,
+        couplings: _Floats,
+    ) -> None: ...
+
+def capture_fluxes(
+    blocks: list[tuple[Arrangement, int, int, int]], energies: list[float], threads: int
+) -> list[_Floats]: ...

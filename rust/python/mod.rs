@@ -1,6 +1,7 @@
 //! The extension module `qct_rs._core`. Its types are in `python/qct_rs/_core.pyi`.
 
 mod pst;
+mod sqm;
 mod surface;
 mod trajectories;
 
@@ -61,6 +62,8 @@ mod _core {
     use super::instruction_sets;
     #[pymodule_export]
     use super::pst::{classical_pst, gaussian_offsets, modified_pst, quantum_pst, state_factors};
+    #[pymodule_export]
+    use super::sqm::{PyArrangement, capture_fluxes};
     #[pymodule_export]
     use super::surface::{PyDiatom, PySurface};
     #[pymodule_export]

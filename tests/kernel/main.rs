@@ -1,6 +1,7 @@
 //! The kernel against conservation laws, closed forms and its own scalar path.
 
 mod batches;
+mod capture;
 mod diatoms;
 mod motion;
 mod sampling;

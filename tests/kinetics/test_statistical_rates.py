@@ -113,3 +113,23 @@ def test_a_rate_from_beyond_the_theory_is_flagged():
 def test_bad_requests(options, cause):
     with pytest.raises(qct_rs.QctError, match=cause):
         rates(Model("D+H2", {}), 300, **options)
+
+
+def test_sqm_obeys_detailed_balance():
+    models = Model("D+H2", {}), Model("H+HD", {})
+    forward, reverse = (
+        rates(one, 12, method="sqm").filter(product=other.reaction.diatom(1))["k_cm3_s"][0]
+        * partition_function(one, 12)
+        for one, other in (models, models[::-1])
+    )
+    assert forward / reverse == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(("temperature", "ratio"), [(1e-6, 2), (30, 1)])
+def test_sqm_captures_at_twice_langevins_rate_when_ultracold(temperature, ratio):
+    model = Model("D+H2", {"c4": 2.71})
+    found = rates(model, temperature, j=0, method="sqm", capture=True).filter(product="capture")
+    langevin = 2 * np.pi * np.sqrt(2 * 2.71 / model.reaction.orbit_mass(1))
+    assert found["k_cm3_s"][0] * CUBIC_CENTIMETRE_PER_SECOND / langevin == pytest.approx(
+        ratio, rel=0.03
+    )

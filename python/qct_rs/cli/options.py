@@ -169,6 +169,17 @@ ProductSpins = Annotated[
 
 # Any other comma may be decimal, as in 2,5e5, and is refused.
 _THOUSANDS = re.compile(r"(?<=\d),(?=(\d\d,)*\d{3}(,|$))")
+
+
+def _for_sqm(meaning: str, metavar: str) -> Any:
+    return Option(help=f"For sqm: {meaning}.  [default: chosen and checked]", metavar=metavar)
+
+
+ClosedEnergy = Annotated[str | None, _for_sqm("how high closed levels may lie, in meV", "E")]
+RadialStep = Annotated[str | None, _for_sqm("the first sector's width, in bohr", "R")]
+CaptureRadius = Annotated[str | None, _for_sqm("where the complex begins, in bohr", "R")]
+OuterRadius = Annotated[str | None, _for_sqm("where the potential is cut off, in bohr", "R")]
+
 _NOT_FOR_THE_API = (
     "cantera",
     "fit",

@@ -17,7 +17,7 @@ def pst(
     v: o.V = 0,
     j: o.J = 0,
     method: Annotated[
-        str, Option(help="Any of qpst, cpst and modified-cpst.", metavar="LIST")
+        str, Option(help="Any of qpst, cpst, modified-cpst, sqm and sqm-cs.", metavar="LIST")
     ] = defaults.PST_METHOD,
     epsilon: Annotated[float, Option(help="Width of the Gaussians.")] = defaults.PST_EPSILON,
     parity: o.Parity = None,
@@ -30,10 +30,16 @@ def pst(
     model: o.Model = None,
     close_ac: o.CloseAc = False,
     product_spins: o.ProductSpins = None,
+    closed_energy: o.ClosedEnergy = None,
+    radial_step: o.RadialStep = None,
+    capture_radius: o.CaptureRadius = None,
+    outer_radius: o.OuterRadius = None,
+    threads: o.Threads = None,
     observable: Annotated[
         str,
         Option(
-            help="states, totals, vibrational, rotational, inelastic, transitions or capture.",
+            help="states, totals, vibrational, rotational, inelastic, transitions, capture, "
+            "opacity or capture-opacity.",
             metavar="NAME",
         ),
     ] = defaults.OBSERVABLE,
@@ -50,27 +56,27 @@ def pst(
     surface_centre: o.SurfaceCentre = None,
     symmetrize: o.Symmetrize = False,
 ) -> None:
-    """Cross sections by quantum or classical phase space theory."""
+    """Cross sections by phase space theory or the statistical quantum model."""
     from qct_rs.cli.output import Output
     from qct_rs.errors import QctError
     from qct_rs.output.tables import text_table
     from qct_rs.statistical import api, listing
     from qct_rs.statistical.model import MODEL_KEYWORDS
     from qct_rs.statistical.phase_space import Factors
-    from qct_rs.statistical.tables import checked_observable
 
     output, given = Output(format, plot), o.arguments(context.params)
-    options = {key: given[key] for key in MODEL_KEYWORDS if key in given}
     if states is not None:
         if plot is not None:
             raise QctError("a list of states cannot be drawn; leave out --plot")
+        if "sqm" in method.lower():
+            raise QctError("--states lists the states of qpst; for sqm use --observable opacity")
+        options = {key: given[key] for key in MODEL_KEYWORDS if key in given}
         table = listing.pst_states(reaction, ec, states, v=v, j=j, **options)
         output.show(table, f"{reaction}(v = {v}, j = {j}): the states of J = {states}")
         return
-    checked_observable(observable)
     factors = Factors.checked(epsilon, parity is not False, edge is not False, shift)
-    calculation = api.Calculation(reaction, ec, v, j, method, factors, options)
-    table, title = calculation.table(observable), f"{calculation.title}, by phase space theory"
+    calculation = api.Calculation(reaction, ec, v, j, method, factors, observable, given)
+    table, title = calculation.table(observable), f"{calculation.title}, by {calculation.theory}"
     parts = [title, text_table(table)]
     if "population" in table.columns and observable.strip().lower() != "inelastic":
         parts.append(f"Totals\n{text_table(calculation.table('totals'))}")

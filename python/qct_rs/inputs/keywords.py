@@ -88,6 +88,12 @@ GLOSSARY = {
     "c4": Keyword("Capture by −C₄/R⁴ in every channel, in atomic units.", "by the surface"),
     "c6": Keyword("Capture by −C₆/R⁶ in every channel, in atomic units.", "by the surface"),
     "close_ac": Keyword("Close the channel AC + B, as the paper does."),
+    "closed_energy": Keyword(
+        "For sqm: how far above the total energy closed levels may lie, in meV.", "converged"
+    ),
+    "radial_step": Keyword("For sqm: the width of the first sector, in bohr.", "converged"),
+    "capture_radius": Keyword("For sqm: where the complex begins, in bohr.", "from the well"),
+    "outer_radius": Keyword("For sqm: where the potential is cut off, in bohr.", "converged"),
 }
 
 

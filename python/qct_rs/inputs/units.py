@@ -24,7 +24,6 @@ CUBIC_CENTIMETRE_PER_SECOND = (1e8 * ANGSTROM) ** 3 / (1e15 * FEMTOSECOND)
 MAX_SERIES = 10_000
 ENERGY_RANGE_MEV = (1e-5, 1e5)
 _COLDEST_MEV = 1e-8
-_FEW_WAVES = 0.01
 """In kelvin."""
 
 _NUMBER = re.compile(r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf))\s*(.*)", re.DOTALL)
@@ -201,10 +200,4 @@ def collision_energies(ec: Series, *, ultracold: bool = False) -> list[float]:
     limit = f"{low:g} meV ({1e3 * low * MEV / KELVIN:.3g} mK)"
     if not ultracold and 0 < min(values) < low:
         raise QctError(f"{name} of trajectories must be at least {limit}, not {min(values):g} meV")
-    values = [within(name, it, _COLDEST_MEV if ultracold else low, high, "meV") for it in values]
-    if ultracold and min(values) < _FEW_WAVES * KELVIN / MEV:
-        warn(
-            f"below {1e3 * _FEW_WAVES:g} mK few partial waves collide, and capture over a "
-            "classical barrier misses the quantum threshold laws"
-        )
-    return values
+    return [within(name, it, _COLDEST_MEV if ultracold else low, high, "meV") for it in values]

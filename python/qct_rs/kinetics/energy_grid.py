@@ -17,6 +17,9 @@ _SPAN = 4.0
 _RESOLVED_THRESHOLDS = 150
 _WIDEST_GAP = 0.5
 _LEAST_DENSITY = 8
+# A panel of a smooth flux has this many nodes, and this many more for each unit of its need.
+_LEAST_ORDER, _ORDER_PER_NEED = 2.0, 1.5
+_FINE_POINTS = 32
 
 
 class Windows(NamedTuple):
@@ -76,7 +79,7 @@ class Grid:
     """Of each node's panel."""
 
     def weights(self, kt: float) -> Floats:
-        """Two rows, a rule and a coarser one, for an integrand that falls like exp(−E/kT)."""
+        """Two rows, a rule and one to judge it by, for an integrand that goes as exp(−E/kT)."""
         raise NotImplementedError
 
 
@@ -88,7 +91,7 @@ def _layout(parts: list[Panel], nodes: list[Floats]) -> tuple[Floats, Floats, Fl
 
 @dataclass(frozen=True)
 class Midpoints(Grid):
-    """For a flux that is cheap and has steps. Every other node makes the coarser rule."""
+    """For a flux that is cheap and has steps. Every other node makes the other rule."""
 
     widths: Floats
 
@@ -108,3 +111,51 @@ class Midpoints(Grid):
         turn = np.arange(len(pairs))
         coarse[turn, turn % 2] = pairs.sum(axis=1)
         return np.array([self.widths, coarse.ravel()])
+
+
+def _interpolation(nodes: Floats, points: Floats) -> Floats:
+    """The matrix that takes a polynomial's values at `nodes` to those at `points`."""
+    known, wanted = (np.vander(it, len(nodes)) for it in (nodes, points))
+    return np.asarray(np.linalg.solve(known.T, wanted.T).T)
+
+
+@dataclass(frozen=True)
+class Gauss(Grid):
+    """For a flux that is dear and smooth.
+
+    In each panel it is a polynomial in y, whose product with the Boltzmann factor is integrated
+    exactly. The other rule raises the degree by one, through the next panel's first node.
+    """
+
+    kt: Floats
+    parts: list[Panel]
+
+    @staticmethod
+    def _nodes(part: Panel) -> Floats:
+        return np.polynomial.legendre.leggauss(round(_LEAST_ORDER + _ORDER_PER_NEED * part.need))[0]
+
+    @staticmethod
+    def _mapped(part: Panel, x: Floats) -> Floats:
+        return np.asarray(np.interp(x, [-1, 1], part.y))
+
+    @classmethod
+    def of(cls, parts: list[Panel]) -> "Gauss":
+        nodes = [cls._mapped(it, cls._nodes(it)) for it in parts]
+        kt = np.repeat([it.kt for it in parts], [len(it) for it in nodes])
+        return cls(*_layout(parts, nodes), kt, parts)
+
+    def weights(self, kt: float) -> Floats:
+        points, widths = np.polynomial.legendre.leggauss(_FINE_POINTS)
+        found, first = np.zeros((2, len(self.energies))), 0
+        for part in self.parts:
+            end, y = first + len(self._nodes(part)), self._mapped(part, points)
+            is_joined = end < len(self.energies) and self.starts[end] == part.high
+            for rule, nodes in zip(
+                found, (slice(first, end), slice(first, end + is_joined)), strict=True
+            ):
+                heights = self.energies[nodes] - part.origin
+                x = 2 * (np.sqrt(heights) - part.y[0]) / np.ptp(part.y) - 1
+                factors = np.exp(np.minimum((heights - y[:, None] ** 2) / kt, 600))
+                rule[nodes] += (widths * y * np.ptp(part.y)) @ (_interpolation(x, points) * factors)
+            first = end
+        return found

@@ -19,21 +19,24 @@ from qct_rs.arrays import Floats, Integers
 from qct_rs.errors import QctError, log, warn
 from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import CUBIC_CENTIMETRE_PER_SECOND, EV, KELVIN
-from qct_rs.kinetics.energy_grid import Grid, Midpoints, Windows, panels
+from qct_rs.kinetics.energy_grid import Gauss, Grid, Midpoints, Windows, panels
 from qct_rs.kinetics.gas import Gas
 from qct_rs.statistical.branching import Branching, Rows
-from qct_rs.statistical.flux import Counted, Flux
+from qct_rs.statistical.flux import Batch, counted_fluxes
 from qct_rs.statistical.model import Model
+from qct_rs.statistical.sqm.convergence import converge
+from qct_rs.statistical.sqm.settings import METHODS as SQM_METHODS
+from qct_rs.statistical.sqm.settings import Variant
+from qct_rs.statistical.sqm.solver import Solver
 from qct_rs.statistical.tables import checked_observable
-from qct_rs.system.capture import quantum_limit
 from qct_rs.system.levels import Levels
 
-METHODS = ("qpst",)
-LOWEST_TEMPERATURE = {"qpst": 1.0}
-"""In K. Below it, counting whole partial waves says nothing of the threshold laws."""
+METHODS = ("qpst", *SQM_METHODS)
+LOWEST_TEMPERATURE = {"qpst": 1.0, "sqm": 1e-6, "sqm-cs": 1.0}
+"""In K. Below 1 K, counting whole partial waves says nothing of the threshold laws."""
 
 # The integral first reaches this many kT further than the coverage alone asks for.
-_MARGIN = {"qpst": 22.0}
+_MARGIN = {"qpst": 22.0, "sqm": 5.0, "sqm-cs": 5.0}
 _DEEPENING, _ATTEMPTS = 1.6, 3
 # exp(−this) is near the smallest number that there is.
 _UNREACHABLE = 690
@@ -41,9 +44,14 @@ _UNREACHABLE = 690
 _WORK, _BATCH, _MOST_WORK = 1e6, 100_000, 4e8
 _MOST_NODES = 6000
 _NOTABLE_SHARE = 0.01
+# For SQM, a level need not be converged below this share of kT, which adds little to a rate.
+_SLOWEST = 0.3
+# Low energies are cheap, so a cold gas is followed this far, up to this many kT.
+_CHEAP_REACH, _CHEAP_DEPTH = 0.12 * EV, 25
 
-Batch = tuple[Integers, dict[int, Flux]]
-"""Some nodes of a grid, and the flux of each pair at them."""
+
+def _reach(kt: float, depth: float) -> float:
+    return max(depth * kt, min(_CHEAP_REACH, _CHEAP_DEPTH * kt))
 
 
 def _ceiling(model: Model, gases: Sequence[Gas], depth: float) -> float:
@@ -59,7 +67,7 @@ def _ceiling(model: Model, gases: Sequence[Gas], depth: float) -> float:
     kt = KELVIN * max(_hottest(it) for it in gases)
     grounds = (it.spectrum.level(0, 0) for it in model.products)
     within = [it for it in grounds if it is not None and it < start + _UNREACHABLE * kt]
-    return max([start, *within]) + 1.01 * depth * kt
+    return max([start, *within]) + 1.01 * _reach(kt, depth)
 
 
 def _hottest(gas: Gas) -> float:
@@ -75,9 +83,9 @@ def _window(gas: Gas, rows: Rows, depth: float) -> tuple[float, float, float]:
     onsets = np.maximum(rows.onsets(int(held.v[first]), int(held.j[first])), lowest)
     onsets = onsets[onsets < lowest + _UNREACHABLE * hottest]
     if len(onsets) == 0:
-        return lowest, lowest + depth * kt, kt
+        return lowest, lowest + _reach(kt, depth), kt
     last = max(held.energy.max(), onsets.max())
-    return onsets.min(), min(onsets.max() + depth * hottest, last + depth * kt), kt
+    return onsets.min(), min(onsets.max() + _reach(hottest, depth), last + _reach(kt, depth)), kt
 
 
 def _counted(model: Model, levels: dict[int, Levels], energies: Floats) -> Iterator[Batch]:
@@ -88,13 +96,7 @@ def _counted(model: Model, levels: dict[int, Levels], energies: Floats) -> Itera
             "too many; ask for fewer initial levels, or for a higher translational temperature"
         )
     for nodes in np.array_split(np.arange(len(energies)), 1 + count * len(energies) // _BATCH):
-        limits = {}
-        for pair, found in levels.items():
-            translation = energies[nodes, None] - found.energy
-            limit = quantum_limit(model.by_pair[pair].capture, np.maximum(translation, 0))
-            limits[pair] = np.where(translation > 0, limit, -1)
-        size = 3 + max(int((limits[it] + levels[it].j).max(initial=0)) for it in levels)
-        yield nodes, {it: Counted(levels[it].j, limits[it], size) for it in levels}
+        yield nodes, counted_fluxes(model, levels, energies[nodes])
 
 
 @dataclass
@@ -107,7 +109,7 @@ class _Integral:
     """p/(2j + 1) of those levels."""
     nodes: range
     sums: Floats
-    """For each row: by the rule, by the coarser one, and an estimate of what lies above."""
+    """For each row: the sum, an estimate of what lies above it, and its changes in each check."""
     beyond: Floats
     """Of the sum of all rows, what comes from above each limit of the theory."""
 
@@ -150,18 +152,58 @@ def _integrate(
             translation = np.maximum(energies[:, None] - reactant.energy[it.levels], 0)
             terms = branching.terms(it.levels, it.weights * np.exp(-translation / kt))
             rule = rules(kt)[:, nodes] * ((nodes >= it.nodes.start) & (nodes < it.nodes.stop))
-            it.sums[:2] += rule @ terms
+            it.sums[::2] += np.array([rule[0], rule[1] - rule[0]]) @ terms
             it.beyond += (energies > limits[:, None]) @ (rule[0] * terms[:, rows.counted].sum(1))
-            # Twice the bare exponential's tail allows for a flux that still grows.
+            # Above the last node the flux is taken as constant. It still grows, so that tail
+            # counts as an error too.
             last = nodes == it.nodes.stop - 1
-            tail = 2 * kt * np.exp((energies[last] - grid.ends[nodes[last]]) / kt)
-            it.sums[2] += tail @ terms[last]
+            it.sums[:2] += kt * np.exp((energies[last] - grid.ends[nodes[last]]) / kt) @ terms[last]
+    return integrals
+
+
+def _by_counting(
+    model: Model, gases: Sequence[Gas], rows: Rows, windows: Windows
+) -> list[_Integral]:
+    thresholds = np.concatenate([it.energy for it in rows.levels.values()])
+    grid = Midpoints.of(panels(windows, thresholds), min(_WORK / len(thresholds), _MOST_NODES))
+    return _integrate(
+        model, gases, rows, windows, grid, _counted(model, rows.levels, grid.energies)
+    )
+
+
+def _relative(rows: Rows, one: _Integral, other: _Integral) -> tuple[Floats, Floats]:
+    """The change of each product and of each row. A row with nothing takes its product's."""
+    change, size = other.sums[0] - one.sums[0], np.maximum(one.sums[0], other.sums[0])
+    whole = np.bincount(rows.product, change) / np.maximum(np.bincount(rows.product, size), 1e-300)
+    return whole, np.divide(change, size, out=whole[rows.product], where=size > 0)
+
+
+def _by_quantum_capture(
+    model: Model, method: str, gases: Sequence[Gas], rows: Rows, windows: Windows
+) -> list[_Integral]:
+    thresholds = np.concatenate([it.energy for it in rows.levels.values()])
+    grid = Gauss.of(panels(windows, thresholds))
+    entrance = np.any([it.holds(rows.levels[REACTANT]) for it in gases], axis=0)
+    solver = Solver(model, method, rows.levels, entrance, grid.energies, _SLOWEST * grid.kt)
+
+    def probe(variant: Variant) -> list[_Integral]:
+        return _integrate(model, gases, rows, windows, grid, solver.fluxes(variant, sampled=True))
+
+    def change(first: list[_Integral], second: list[_Integral]) -> float:
+        changes = (_relative(rows, *it)[0] for it in zip(first, second, strict=True))
+        return max(float(np.abs(it).max(initial=0)) for it in changes)
+
+    variant, probed, checks = converge(solver, probe, change)
+    integrals = _integrate(model, gases, rows, windows, grid, solver.fluxes(variant))
+    for integral, one, *others in zip(integrals, probed, *checks, strict=True):
+        changes = [integral.sums[0] * _relative(rows, one, it)[1] for it in others]
+        integral.sums = np.vstack([integral.sums, changes])
     return integrals
 
 
 def _left_out(rows: Rows, integral: _Integral) -> float:
     """The largest share of a product's rate that lies above the last energy."""
-    value, _, tail = (np.bincount(rows.product, it) for it in integral.sums)
+    value, tail = (np.bincount(rows.product, it) for it in integral.sums[:2])
     return float((tail[value > 0] / value[value > 0]).max(initial=0))
 
 
@@ -175,9 +217,9 @@ def _table(model: Model, rows: Rows, integral: _Integral) -> pl.DataFrame:
         parts = {"k": exchange + inelastic, "exchange": exchange, "inelastic": inelastic}
         table = table.gather_every(2)
     columns = {}
-    for name, (value, coarse, tail) in parts.items():
+    for name, (value, *changes) in parts.items():
         columns[f"{name}_cm3_s"] = np.maximum(value, 0)
-        columns[f"{name}_err_cm3_s"] = np.hypot(value - coarse, tail)
+        columns[f"{name}_err_cm3_s"] = np.hypot.reduce(changes)
     table = table.with_columns(**columns).with_columns(
         pl.when(pl.col("product") != "capture").then(it) for it in list(columns)[2:]
     )
@@ -185,7 +227,7 @@ def _table(model: Model, rows: Rows, integral: _Integral) -> pl.DataFrame:
         return table.drop("v", "j")
     # A level that opens just below the last energy has too little of its rate in the sum.
     k, whole = pl.col("k_cm3_s"), pl.sum("k_cm3_s").over("product")
-    settled = (k > 10 * pl.Series(parts["k"][2])) | (k > 1e-9 * whole)
+    settled = (k > 10 * pl.Series(parts["k"][1])) | (k > 1e-9 * whole)
     is_empty = (whole == 0) & pl.col("product").is_first_distinct()
     return table.filter(settled | (is_empty & (rows.observable == "states")))
 
@@ -222,10 +264,10 @@ def statistical_rates(
     for _ in range(_ATTEMPTS):
         rows = Rows(model, _ceiling(model, gases, depth), observable, capture)
         windows = Windows(*np.array([_window(it, rows, depth) for it in gases]).T)
-        thresholds = np.concatenate([it.energy for it in rows.levels.values()])
-        grid = Midpoints.of(panels(windows, thresholds), min(_WORK / len(thresholds), _MOST_NODES))
-        batches = _counted(model, rows.levels, grid.energies)
-        integrals = _integrate(model, gases, rows, windows, grid, batches)
+        if method == "qpst":
+            integrals = _by_counting(model, gases, rows, windows)
+        else:
+            integrals = _by_quantum_capture(model, method, gases, rows, windows)
         left_out = max(_left_out(rows, it) for it in integrals)
         if left_out <= 1 - coverage:
             log.info("%s sums all levels and leaves out %.1g of k at most", method, left_out)

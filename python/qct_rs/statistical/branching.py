@@ -7,7 +7,7 @@ import polars as pl
 
 from qct_rs.arrays import Floats, Integers
 from qct_rs.inputs.reaction import REACTANT
-from qct_rs.statistical.flux import Flux
+from qct_rs.statistical.flux import Flux, decay_scale
 from qct_rs.statistical.model import Model
 from qct_rs.statistical.species import Outcome, Species
 from qct_rs.statistical.tables import row_names
@@ -28,10 +28,7 @@ class Rows:
         self.species = [model.species(parity) for parity in range(self._step)]
         """For a homonuclear reactant, those of its even and of its odd j."""
         species = [it for group in self.species for it in group]
-        self.levels = {}
-        for pair in sorted({pair for it in species for pair in it.members}):
-            found = model.by_pair[pair].levels(ceiling)
-            self.levels[pair] = found[found.energy < ceiling]
+        self.levels = model.counted_levels(ceiling)
 
         names = row_names(model, observable)
         self.has_elastic = REACTANT in names
@@ -83,12 +80,7 @@ class Branching:
         self._species = [[(it, self._scale(it)) for it in group] for group in rows.species]
 
     def _scale(self, species: Species) -> Floats:
-        """(2J + 1)/ΣN."""
-        total = np.sum([self._spread(*it) for it in species.members.items()], axis=0)
-        degeneracy = 2.0 * np.arange(total.shape[-1]) + 1
-        return np.asarray(
-            np.divide(degeneracy, total, out=np.zeros_like(total), where=total > 1e-200)
-        )
+        return decay_scale(np.sum([self._spread(*it) for it in species.members.items()], axis=0))
 
     def _spread(self, pair: int, by_parity: Floats) -> Floats:
         return self._fluxes[pair].spread(by_parity[self._parities[pair]])

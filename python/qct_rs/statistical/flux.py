@@ -4,11 +4,15 @@ A captured collision decays in proportion to N, so P(i → f) = Nᵢ N_f / ΣN a
 The parity is that of j + l. Arrays run over energies first.
 """
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from qct_rs.arrays import Floats, Integers
+from qct_rs.statistical.model import Model
+from qct_rs.system.capture import quantum_limit
+from qct_rs.system.levels import Levels
 
 # The sum of N² is exact up to this many terms at one energy, and takes every few J beyond.
 _SQUARE_TERMS = 40_000
@@ -23,6 +27,26 @@ class Flux(Protocol):
 
     def gather_squares(self, values: Floats) -> Floats:
         """Σ N² × value over parity and J."""
+
+
+Batch = tuple[Integers, dict[int, Flux]]
+"""Which of some energies it holds, and the flux of each pair at them."""
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    table: Floats
+    """As (energy, level, parity, J)."""
+
+    def spread(self, weights: Floats) -> Floats:
+        weights = np.broadcast_to(weights, self.table.shape[:2])
+        return np.asarray(np.einsum("elpj,el->epj", self.table, weights))
+
+    def gather(self, values: Floats) -> Floats:
+        return np.asarray(np.einsum("elpj,epj->el", self.table, values))
+
+    def gather_squares(self, values: Floats) -> Floats:
+        return np.asarray(np.einsum("elpj,epj->el", self.table**2, values))
 
 
 def _from_above(values: Floats) -> Floats:
@@ -86,3 +110,20 @@ class Counted:
             for count, parity in (((states + 1) // 2, total % 2), (states // 2, 1 - total % 2)):
                 sums[is_open] += stride * (count**2 @ value[parity, total])
         return found
+
+
+def counted_fluxes(model: Model, levels: dict[int, Levels], energies: Floats) -> dict[int, Flux]:
+    """The fluxes of QPST, in which a state is captured or not."""
+    limits = {}
+    for pair, found in levels.items():
+        translation = energies[:, None] - found.energy
+        limit = quantum_limit(model.by_pair[pair].capture, np.maximum(translation, 0))
+        limits[pair] = np.where(translation > 0, limit, -1)
+    size = 3 + max(int((limits[it] + levels[it].j).max(initial=0)) for it in levels)
+    return {it: Counted(levels[it].j, limits[it], size) for it in levels}
+
+
+def decay_scale(total: Floats) -> Floats:
+    """(2J + 1)/ΣN, and zero where no state is open."""
+    degeneracy = 2.0 * np.arange(total.shape[-1]) + 1
+    return np.asarray(np.divide(degeneracy, total, out=np.zeros_like(total), where=total > 1e-200))

@@ -8,7 +8,7 @@ from qct_rs.inputs.checks import whole
 from qct_rs.inputs.keywords import Keyword, PathLike, Quantity, Weights, arguments, public
 from qct_rs.inputs.reaction import ARRANGEMENTS
 from qct_rs.inputs.units import collision_energies
-from qct_rs.statistical.api import encounters
+from qct_rs.statistical.api import encounters, warn_of_threshold_laws
 from qct_rs.statistical.model import Channel, Encounter, Model
 from qct_rs.surfaces.opening import SurfaceLike
 from qct_rs.system.factors import MAX_TOTAL_J, state_factors
@@ -104,6 +104,7 @@ def pst_states(
     energies = collision_energies(ec, ultracold=True)
     if len(energies) != 1:
         raise QctError("states are listed at one collision energy")
+    warn_of_threshold_laws(energies)
     total_j = whole("J", total_j, 0, MAX_TOTAL_J)
     (encounter,) = encounters(Model(reaction, options), energies, v, j)
     lowest = abs(total_j - encounter.j)

@@ -1,6 +1,6 @@
 """What phase space theory needs of a reaction: levels and a capture rule for each channel."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qct_rs import defaults
-from qct_rs.arrays import Floats, Integers
+from qct_rs.arrays import Flags, Floats, Integers
 from qct_rs.errors import QctError
 from qct_rs.inputs.checks import within
 from qct_rs.inputs.keywords import Weights
@@ -24,6 +24,8 @@ from qct_rs.system.spins import checked_spins, spin_shares
 
 # Levels a little above the total energy let the open ones be interpolated in j.
 _HEADROOM = 0.5
+# A level's energy differs by less than this from one grid to another.
+_SLACK = 1e-7
 
 
 MODEL_KEYWORDS = ("surface", "model", "c4", "c6", "close_ac", "product_spins")
@@ -35,8 +37,24 @@ class Channel:
     pair: int
     diatom: str
     spectrum: Spectrum
-    capture: Capture
+    law: PowerLaw | None
+    """The long range, where it was given in place of the surface's."""
+    system: System | None
     _known: tuple[float, Levels] | None = None
+
+    @cached_property
+    def capture(self) -> Capture:
+        """The classical rule of capture."""
+        if self.law is not None:
+            return self.law
+        assert self.system is not None
+        if (averaged := self.system.capture(self.pair)) is None:
+            raise QctError(
+                f"the surface {self.system.surface.name} captures nothing in the {self.diatom} "
+                "channel: its averaged potential has a barrier or no well; "
+                "give --c4, --c6 or --model"
+            )
+        return averaged
 
     def levels(self, total: float) -> Levels:
         """The open levels at this total energy, and some above it."""
@@ -55,6 +73,7 @@ class Model:
         ]
         if len(given) > 1:
             raise QctError("give c4 or c6, not both")
+        self.options = options
         self.system, self.reaction = None, parse_reaction(reaction)
         if options.get("model") is None:
             self.system = System.open(reaction, options.get("surface") or defaults.SURFACE)
@@ -97,17 +116,17 @@ class Model:
         )
         if self.system is None:
             law = PowerLaw(mass, *long_range or self._file.long_range(reaction, pair))
-            return Channel(pair, name, self._file.rotor(reaction, pair), law)
+            return Channel(pair, name, self._file.rotor(reaction, pair), law, None)
         curve = self.system.curves[pair]
         if curve.length is None:
             return None
-        capture = PowerLaw(mass, *long_range) if long_range else self.system.capture(pair)
-        if capture is None:
-            raise QctError(
-                f"the surface {self.name} captures nothing in the {name} channel: its averaged "
-                "potential has a barrier or no well; give --c4, --c6 or --model"
-            )
-        return Channel(pair, name, curve, capture)
+        return Channel(pair, name, curve, long_range and PowerLaw(mass, *long_range), self.system)
+
+    def counted_levels(self, ceiling: float) -> dict[int, Levels]:
+        """The levels below `ceiling` of each pair whose states some species counts."""
+        pairs = {pair for j in (0, 1) for it in self.species(j) for pair in it.members}
+        found = {it: self.by_pair[it].levels(ceiling) for it in sorted(pairs)}
+        return {pair: it[it.energy < ceiling] for pair, it in found.items()}
 
     @property
     def products(self) -> list[Channel]:
@@ -146,6 +165,13 @@ class Encounter:
         """j₁, and the highest l₁ that is captured."""
         return self.j, int(quantum_limit(self.model.channels[0].capture, self.collision_energy))
 
+    def entrance_among(self, levels: Levels) -> Flags:
+        found = (levels.v == self.v) & (levels.j == self.j)
+        if not found.any():
+            state = f"{self.model.reaction.diatom(REACTANT)}(v = {self.v}, j = {self.j})"
+            raise QctError(f"{state} is not bound, and this method counts bound levels only")
+        return np.asarray(found)
+
     def highest_l(self, channel: Channel, levels: Levels) -> Integers:
         """The capture limit of each level, and −1 for a closed one."""
         translation = self.total - levels.energy
@@ -154,3 +180,11 @@ class Encounter:
         return np.where(
             translation > 0, quantum_limit(channel.capture, np.maximum(translation, 0)), -1
         )
+
+
+def listed(encounters: Sequence[Encounter]) -> tuple[dict[int, Levels], Floats]:
+    """The levels that count from one initial level, and the total energies on the list's scale."""
+    first = encounters[0]
+    levels = first.model.counted_levels(max(it.total for it in encounters) + _SLACK)
+    threshold = levels[REACTANT].energy[first.entrance_among(levels[REACTANT])]
+    return levels, threshold + np.array([it.collision_energy for it in encounters])

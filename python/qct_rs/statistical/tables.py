@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from qct_rs.errors import QctError
@@ -19,8 +20,13 @@ _KEYS = {
     "inelastic": ["v", "j"],
     "transitions": ["v", "j"],
     "capture": [],
+    "opacity": ["total_j"],
+    "capture-opacity": ["total_j"],
 }
+OPACITIES = ("opacity", "capture-opacity")
 _PARTS = {"transitions": ["exchange", "inelastic"]}
+# P(J) is listed up to where capture has fallen to this share of its peak.
+_LEAST_OPACITY = 1e-6
 
 
 def checked_observable(name: str, model: Model | None = None) -> str:
@@ -69,16 +75,32 @@ def _cross_sections(encounter: Encounter, result: Result, observable: str) -> pl
     )
 
 
+def _opacity(result: Result, observable: str) -> pl.DataFrame:
+    captured = result.opacity["capture"]
+    count = 1 + np.flatnonzero(captured >= _LEAST_OPACITY * captured.max())[-1]
+    rows = [
+        (name, total_j, probability)
+        for name, values in result.opacity.items()
+        if (name == "capture") == (observable == "capture-opacity")
+        for total_j, probability in enumerate(values[:count].tolist())
+    ]
+    return pl.DataFrame(rows, {"product": str, "total_j": int, "probability": float}, orient="row")
+
+
 def table_of(
     encounter: Encounter, method: str, results: Sequence[Result], observable: str
 ) -> pl.DataFrame:
     """The first result. Its errors are the changes in the others, added in quadrature."""
     keys = ["product", *_KEYS[observable]]
-    table, *others = (_cross_sections(encounter, it, observable) for it in results)
+    if observable in OPACITIES:
+        table, *others = (_opacity(it, observable) for it in results)
+        units = {"probability": ""}
+    else:
+        table, *others = (_cross_sections(encounter, it, observable) for it in results)
+        units = dict.fromkeys(["sigma", *_PARTS.get(observable, [])], "_A2")
+        if _KEYS[observable] and observable not in _PARTS:
+            units["population"] = ""
     others = [table[keys].join(it, keys, "left", maintain_order="left") for it in others]
-    units = dict.fromkeys(["sigma", *_PARTS.get(observable, [])], "_A2")
-    if _KEYS[observable] and observable not in _PARTS:
-        units["population"] = ""
     columns = {}
     for name, unit in units.items():
         squares = ((table[name] - it[name].fill_null(0)) ** 2 for it in others)
