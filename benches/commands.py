@@ -13,7 +13,6 @@ from statistics import median
 from typing import Any
 
 import distributed
-from dask import config
 
 import qct_rs
 
@@ -27,10 +26,6 @@ main()
 """
 _RUN = ("simulate", "--reaction", "D+H2", "--ec", "100", "--seed", "1")
 _ROUNDS = 7
-_QUIET_DASK: dict[str, object] = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-}
 
 
 @dataclass(frozen=True)
@@ -86,9 +81,10 @@ def _cluster() -> Any:
     )
 
 
-def _on_workers(settings: dict[str, object]) -> Cost:
-    with config.set(settings), _cluster() as cluster:
-        return once(*_RUN, "--scheduler", cluster.scheduler_address)
+def _on_workers(*options: str) -> Cost:
+    """On workers that are up, but have not yet imported the package."""
+    with _cluster() as cluster:
+        return once(*_RUN, *options, "--scheduler", cluster.scheduler_address)
 
 
 def _saved() -> Cost:
@@ -110,8 +106,6 @@ def _default_run() -> None:
         "one thread": lambda: once(*_RUN, "--threads", "1"),
         "saved": _saved,
         "plain": _local,
-        "quiet Dask": lambda: _on_workers(_QUIET_DASK),
-        "Dask": lambda: _on_workers({}),
     }
     rounds = [{name: run() for name, run in variants.items()} for _ in range(_ROUNDS)]
 
@@ -128,8 +122,6 @@ def _default_run() -> None:
     writing = [sum(it["saved"].logged("saved a chunk in")) / it["saved"].seconds for it in rounds]
     show("Time spent writing, with `--out`", _spread(writing, ".1%"))
     show("A saved run's time, against one in memory", ratio("saved", "plain", ".2f"))
-    for name in ("Dask", "quiet Dask"):
-        show(f"Two workers against two threads, {name}", ratio("plain", name, ".0%"))
 
     longer = _local("--trajectories", "1000000")
     show(
@@ -139,19 +131,26 @@ def _default_run() -> None:
     )
 
 
-def _scheduler() -> None:
-    """It runs in this process, so its time is counted with the client's."""
+def _from_python(client: Any) -> float:
+    started = time.perf_counter()
+    qct_rs.run("D+H2", 100, seed=1, threads=2, client=client)
+    return time.perf_counter() - started
+
+
+def dask_workers(rounds: int = _ROUNDS) -> None:
+    """The speed of two workers against that of two threads. The two take turns."""
+    for name, options in (("a default run", ()), ("400,000", ("--trajectories", "400000"))):
+        pairs = [(_local(*options).seconds, _on_workers(*options).seconds) for _ in range(rounds)]
+        more = median(spread - local for local, spread in pairs)
+        ratio = _spread([local / spread for local, spread in pairs], ".0%")
+        show(f"Two Dask workers against two threads, {name}", f"{ratio}, {more:.1f} s more")
     dask: Any = distributed
-    with _cluster() as cluster, dask.Client(cluster) as client:
-        used = []
-        for size in (10_000, 10_000, 20):
-            started = time.process_time()
-            qct_rs.run("H+D2", 1000, trajectories=20_000, seed=1, chunk_size=size, client=client)
-            used.append(time.process_time() - started)
-    show(
-        "Scheduler and client, for each Dask task",
-        f"{1000 * (used[2] - used[1]) / (20_000 / 20):.1f} ms of processor time",
-    )
+    ratios = []
+    for _ in range(rounds):
+        local = _from_python(None)
+        with _cluster() as cluster, dask.Client(cluster) as client:
+            ratios.append(local / _from_python(client))
+    show("The same for a default run from Python, with the client open", _spread(ratios, ".0%"))
 
 
 def measure() -> None:
@@ -161,4 +160,4 @@ def measure() -> None:
     _statistics()
     _default_run()
     _analysis()
-    _scheduler()
+    dask_workers()
