@@ -112,3 +112,36 @@ def test_a_tilde_is_home_in_every_path(tmp_path, monkeypatch):
     output("pst", "--reaction=D+H2", "--ec=100", "--method=qpst", "--model=~/h3plus_rrho.toml")
     assert {"a", "b", "c.xyz", "d.png", "e", "f.xyz"} <= {it.name for it in home.iterdir()}
     assert not Path("~").exists()
+
+
+RATE = ("rate", "--reaction", "D+H2", "--temperature", 50, "--method", "qpst")
+PST = ("pst", "--reaction", "D+H2", "--ec", 20)
+
+
+@pytest.mark.parametrize(
+    ("request_", "idle", "why"),
+    [
+        ((*RATE, "--j", 0), ("--spins", "0,1"), "beside --j"),
+        ((*RATE, "--j", 0), ("--seed", 3), "on qpst"),
+        ((*PST, "--method", "qpst,cpst"), ("--no-edge",), "on qpst and cpst"),
+        ((*PST, "--method", "qpst"), ("--close-ac",), "where AB and AC are the same"),
+        ((*PST, "--method", "qpst"), ("--product-spins", "1,0"), "where no product"),
+        ((*PST, "--states", 2), ("--shift", "none"), "beside --states"),
+        ((*QUICK, "--trajectories", 1000, "--method", "histogram"), ("--epsilon", 0.5), "on hist"),
+    ],
+)
+def test_an_option_without_effect_says_so(request_, idle, why):
+    plain, warned = cli(*request_), cli(*request_, *idle)
+    assert (plain.returncode, plain.stdout) == (0, warned.stdout)
+    assert "no effect" not in plain.stderr
+    assert warned.stderr.count("no effect") == 1
+    assert f"warning: {idle[0]} has no effect {why}" in warned.stderr
+
+
+def test_a_saved_run_knows_which_options_its_methods_use():
+    run = qct_rs.run("F+H2", 200, surface=LEPS, trajectories=1000, method="histogram", out="run")
+    with pytest.warns(qct_rs.QctWarning, match="^shift has no effect on histogram"):
+        run.totals(shift="none")
+    assert "shift has no effect on histogram" in cli("analyze", "run", "--shift", "none").stderr
+    used = cli("analyze", "run", "--shift", "none", "--method", "modified")
+    assert "no effect" not in used.stderr

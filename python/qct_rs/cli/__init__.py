@@ -31,13 +31,20 @@ app = typer.Typer(
 
 
 class _Command(TyperCommand):
-    """Expands `~` in every option that the help calls a FILE or a DIR."""
+    """Expands `~` in every option that the help calls a FILE or a DIR, and warns of idle ones."""
 
     def invoke(self, ctx: Any) -> Any:
+        from qct_rs.inputs.idle import warning_of_idle
+
+        def flag(name: str) -> str:
+            return f"--{'no-' * (ctx.params.get(name) is False)}{name.replace('_', '-')}"
+
         for it in self.params:
             if getattr(it, "metavar", None) in ("FILE", "DIR") and ctx.params.get(it.name):
                 ctx.params[it.name] = os.path.expanduser(ctx.params[it.name])
-        return super().invoke(ctx)
+        usual = {it.name: getattr(it, "default", None) for it in self.params}
+        with warning_of_idle(str(self.name), ctx.params, usual, flag):
+            return super().invoke(ctx)
 
 
 for command in (

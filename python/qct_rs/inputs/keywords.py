@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 from qct_rs import defaults
 from qct_rs.inputs.annotations import conformed
 from qct_rs.inputs.checks import known_options
+from qct_rs.inputs.idle import warning_of_idle
 from qct_rs.progress import showing
 
 PathLike = str | os.PathLike[str]
@@ -106,14 +107,15 @@ def _describe(parameter: inspect.Parameter, keyword: Keyword) -> str:
 def public(**own: str | Keyword) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Marks a public call. `own` describes the parameters that differ from the glossary.
 
-    The docstring gets its Parameters ahead of its Returns, a misspelt keyword is named, and each
-    argument is held to its annotation.
+    The docstring gets its Parameters ahead of its Returns, a misspelt keyword is named, each
+    argument is held to its annotation, and one that has no effect is warned of.
     """
     known = GLOSSARY | {k: Keyword(v) if isinstance(v, str) else v for k, v in own.items()}
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         signature = inspect.signature(function)
         parameters = signature.parameters
+        usual = {k: it.default for k, it in parameters.items() if it.default is not it.empty}
 
         @functools.wraps(function)
         def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
@@ -121,7 +123,10 @@ def public(**own: str | Keyword) -> Callable[[Callable[_P, _R]], Callable[_P, _R
             call = signature.bind(*arguments, **keywords)
             given = call.arguments
             given |= {name: conformed(parameters[name], it) for name, it in given.items()}
-            with showing(bool(given.get("progress"))):
+            with (
+                warning_of_idle(function.__name__, usual | given, usual),
+                showing(bool(given.get("progress"))),
+            ):
                 return function(*call.args, **call.kwargs)
 
         lines = [_describe(it, known[name]) for name, it in parameters.items() if name != "self"]

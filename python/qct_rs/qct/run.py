@@ -94,6 +94,11 @@ class Run:
         return self.settings.ec_mev
 
     @property
+    def methods(self) -> tuple[str, ...]:
+        """The binning methods that it was started with."""
+        return self._manifest.binning.method
+
+    @property
     def partial(self) -> bool:
         """Whether some of the trajectories that were asked for are missing."""
         return len(self) < self._manifest.trajectories
