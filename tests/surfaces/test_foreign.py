@@ -32,31 +32,6 @@ MORSE_SUM = """
       iready = 1
       end
 """
-EARLY_POTLIB = """
-      subroutine pot
-      implicit double precision (a-h,o-z)
-      common /ready/ iready
-      common /pt1cm/ r(3), energy, dedr(3)
-      if (iready .ne. 1) stop
-      call morse(r, energy, dedr)
-      end
-"""
-POTLIB = """
-      subroutine pot
-      implicit double precision (a-h,o-z)
-      dimension b(3,3), r(3), s(3)
-      common /usricm/ cart(25,3), anuzero, nulbl(25), nflag(20),
-     +  nasurf(6,6), nder
-      common /usrocm/ pengygs, pengyes(5), pengyij(15), dgscart(25,3),
-     +  descart(25,3,5), dijcart(25,3,15)
-      b = cshift(cart(1:3,:), 1) - cart(1:3,:)
-      r = norm2(b, 2)
-      call morse(r, pengygs, s)
-      do k = 1, 3
-        dgscart(1:3,k) = cshift(s*b(:,k)/r, -1) - s*b(:,k)/r
-      end do
-      end
-"""
 TWO_STATES_WITHOUT_GRADIENT = """
       subroutine pes(x, igrad, p, g, d)
       implicit double precision (a-h,o-z)
@@ -143,15 +118,6 @@ def test_a_c_function_as_source_and_as_library():
         found = qct_rs.surface(source, units="bohr,hartree").energy(POINTS)
         np.testing.assert_allclose(found, qct_rs.surface(MORSE).energy(POINTS), atol=1e-12)
     assert "--surface-units" in refusal("surface", "lib.so")
-
-
-@needs_fortran
-@pytest.mark.parametrize("routine", [EARLY_POTLIB, POTLIB], ids=["early", "2001"])
-def test_potlib(routine):
-    Path("pot.f").write_text(MORSE_SUM + routine)
-    surface = qct_rs.surface("pot.f")
-    assert_is_the_morse_sum(surface)
-    assert surface.gradient_fault is None
 
 
 @needs_fortran

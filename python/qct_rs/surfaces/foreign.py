@@ -17,7 +17,7 @@ from qct_rs.inputs.atoms import Atom, atom
 from qct_rs.inputs.reaction import Reaction
 from qct_rs.inputs.units import WAVENUMBER
 from qct_rs.progress import Advance, stage
-from qct_rs.surfaces.base import Surface, geometry
+from qct_rs.surfaces.base import Surface, from_perimetric, geometry
 from qct_rs.surfaces.cache import cache_path, keep, read_checked, with_checksum
 from qct_rs.surfaces.probing import (
     gradient_error,
@@ -36,6 +36,7 @@ _REPEAT_TOLERANCE = 1e-10
 _MAX_NOISE = 10 * WAVENUMBER
 # Between two batches, progress is shown and Ctrl-C is heard.
 _BATCH_SECONDS = 0.3
+_NUDGE = np.array([1e-7, 3e-7, 7e-7])
 _MAX_BATCH = 16384
 _RELABELLING_POWER = 16
 _SAMPLE_STRIDE = 17
@@ -50,7 +51,9 @@ class Routine(ABC):
     reactive = True
     """False if it describes only the first atom with the diatom of the other two."""
     units: tuple[float, float] | None = None
-    """The units of length and energy that the user has declared."""
+    """The units of length and energy that it is read in, where the user can set them."""
+    plain = True
+    """Whether it takes just three numbers, which might be any coordinates."""
     costly = False
     """Whether code of its kind is so slow that a coarse table is worth a try."""
 
@@ -133,6 +136,13 @@ class ForeignSurface(Surface):
         """The rows for the routine: each geometry in every order."""
         return np.minimum(distances[:, self.orders], self.trusted).reshape(-1, 3)
 
+    def _energies(self, asked: Floats) -> Floats:
+        """Where a symmetric triangle makes a formula 0/0 or √−0, one beside it stands in."""
+        energies = self.routine.energies(asked)
+        if (singular := np.isnan(energies)).any():
+            energies[singular] = self.routine.energies(asked[singular] + from_perimetric(_NUDGE))
+        return energies
+
     def _weights(self, distances: Floats) -> Floats:
         """Of each order: equal, or as a high power of the missing pair's distance."""
         if self.missing is None:
@@ -151,7 +161,7 @@ class ForeignSurface(Surface):
         with contextlib.ExitStack() as stack:
             while done < len(distances):
                 batch, began = distances[done : done + self._batch], time.monotonic()
-                raw = self.routine.energies(self._asked(batch))
+                raw = self._energies(self._asked(batch))
                 energies[done : done + len(batch)] = self._averaged(
                     batch, raw.reshape(len(batch), -1)
                 )

@@ -67,7 +67,7 @@ class JacobiRoutine(Routine):
     def __init__(self, name: str, inner: Routine, centre: float) -> None:
         self.inner, self.centre = inner, centre
         self.least_batch, self.units = inner.least_batch, inner.units
-        if self.units is None:
+        if self.units is None or not inner.plain:
             raise QctError(
                 f"the surface {name} fixes its own coordinates; Jacobi coordinates are for a "
                 "function of three numbers whose units you give"

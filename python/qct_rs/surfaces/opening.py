@@ -136,7 +136,7 @@ def _foreign(path: Path, routine: str | None, options: _Options) -> Surface:
     index = whole("the electronic state", options.state or 0, 0, 127)
     units = read_units(options.units) if options.units else None
     compiled = CompiledRoutine(path, routine, units, index)
-    states, caveat = compiled.states
+    states, caveat = compiled.traits.states, compiled.traits.caveat
     if states > 1 and options.state is None:
         warn(
             f"the surface {name} has {states} electronic states, and only the first is used; "

@@ -69,7 +69,7 @@ def check_symmetry(surface: Surface, own_order: list[int], mended: bool) -> bool
     ):
         if np.median(changes(order)) < 0.1 * np.median(change):
             raise QctError(
-                f"the surface {surface.name} changes when like atoms of {names} are exchanged, "
+                f"the surface {surface.name} changes when like atoms are exchanged, "
                 "because it takes its atoms in another order; give --surface-atoms "
                 f"{','.join(order[k] for k in own_order)}, or atoms= in Python"
             )

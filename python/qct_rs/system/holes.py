@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _NODES = 32
 # this share of that sum's height above dissociation. The deepest real wells are a third as deep.
 _DEPTH, _DEPTH_SHARE = 10 * EV, 0.5
 _HIGHEST = 100 * EV
+# Offsets into a padded cube: along an axis, or up one and down another, as a valley turns.
+_MOVES = [*permutations((0, 1, 2)), *set(permutations((0, 1, 1))), *set(permutations((2, 1, 1)))]
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,9 @@ def _flooded(start: Flags, allowed: Flags, goal: Flags) -> Flags:
     """The nodes of `goal` that are reached first by spreading from `start` through `allowed`."""
     wet = start & allowed
     while not (wet & goal).any():
-        wider = wet.copy()
-        for axis in range(3):
-            view = np.moveaxis(wider, axis, 0)
-            view[1:] |= view[:-1]
-            view[:-1] |= view[1:]
+        padded, wider = np.pad(wet, 1), wet.copy()
+        for i, j, k in _MOVES:
+            wider |= padded[i : i + _NODES, j : j + _NODES, k : k + _NODES]
         wider &= allowed
         if np.array_equal(wider, wet):
             break

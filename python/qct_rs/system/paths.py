@@ -13,13 +13,14 @@ from qct_rs.system.holes import hollow
 from qct_rs.system.stationary import frequencies, stationary_point
 
 _RATIOS, _ANGLES = 61, np.radians(np.arange(180, 15, -10))
-_SIZES = np.geomspace(0.8, 2.3, 10)
+_SIZES = np.geomspace(0.63, 2.3, 12)
 # The map ends where the lone atom is this far away, in bohr, or at three bond lengths.
 _APART = 14.0
 _LEAST_FEATURE = 0.02 * MEV
 # A ridge of the map that is no smooth saddle is reported if it is the top, by this much.
 _LEAST_CUSP = 30 * MEV
 _SAME_POINT = 0.02
+_BROKEN, _TIGHTER, _DETOUR = 1.3, 1.15, 1.0
 
 Node = tuple[int, int]
 
@@ -54,11 +55,13 @@ def _relaxed_map(system: System, pair: int) -> tuple[Floats, Floats]:
     shapes[..., 0, 2 - pair] = np.sqrt(breaking**2 + forming**2 - crossed)
 
     coarse = _energies(system, shapes * _SIZES[:, None])
-    # A ray that only falls inward is heading for a hole, so true minima come first.
+    # A ray that falls inward may be heading for a hole, so true minima come first.
     dips = (coarse[..., 1:-1] <= coarse[..., :-2]) & (coarse[..., 1:-1] <= coarse[..., 2:])
     dips &= np.isfinite(coarse[..., :-2])
-    candidates = np.concatenate([np.where(dips, coarse[..., 1:-1], np.inf), coarse[..., -1:]], -1)
-    logs, width = np.log(_SIZES[1:])[candidates.argmin(axis=-1)], np.log(_SIZES[1] / _SIZES[0]) / 2
+    candidates = coarse.copy()
+    candidates[..., :-1][dips.any(axis=-1)] = np.inf
+    candidates[..., 1:-1][dips] = coarse[..., 1:-1][dips]
+    logs, width = np.log(_SIZES)[candidates.argmin(axis=-1)], np.log(_SIZES[1] / _SIZES[0]) / 2
     for _ in range(3):
         sizes = np.exp(logs[..., None] + [-width, 0, width])
         below, here, above = np.moveaxis(_energies(system, shapes * sizes[..., None]), -1, 0)
@@ -69,7 +72,12 @@ def _relaxed_map(system: System, pair: int) -> tuple[Floats, Floats]:
             width / 4,
         )
     distances = shapes[..., 0, :] * np.exp(logs)[..., None]
-    return _energies(system, distances), distances
+    # The way through the third arrangement is another reaction, and is taken last.
+    stretch = distances / [it.length or 1e-9 for it in system.curves]
+    astray = (stretch[..., REACTANT] > _BROKEN) & (
+        stretch[..., pair] > _TIGHTER * stretch[..., 2 - pair]
+    )
+    return _energies(system, distances) + astray * _DETOUR, distances
 
 
 def _lowest_route(energies: Floats) -> list[Node]:
@@ -166,7 +174,8 @@ def landmarks(system: System, pair: int) -> list[Landmark]:
         if top and (
             point is None or abs(point.energy - profile[place]) > max(prominence / 2, _LEAST_CUSP)
         ):
-            highest = profile[place] == max(profile) and prominence > _LEAST_CUSP
+            highest = profile[place] == max(profile) > max(profile[0], profile[-1]) + _LEAST_CUSP
+            highest &= profile[place] < profile[0] + _DETOUR / 2
             point = Landmark("cusp", profile[place], start, None) if highest else None
         if point and all(
             np.abs(point.distances - it.distances).max() > _SAME_POINT for it in found

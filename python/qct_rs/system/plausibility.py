@@ -50,6 +50,9 @@ _LENGTHS = ("bohr", "angstrom", "nm")
 _ENERGIES = ("hartree", "eV", "kcal/mol", "kJ/mol", "cm-1", "meV", "K")
 # Half of H₂. The tabulated radii of H and He are too small for their own bonds.
 _LEAST_RADIUS = 0.37
+_DEEPEST, _DEEPEST_HYDRIDE = 13, 8
+_FAIR_FIT = 4
+_STEEP_BETA = 1.4
 
 Well = tuple[float, float] | None
 """rₑ in Å and Dₑ in eV, or None if the pair does not bind."""
@@ -69,7 +72,7 @@ def _impossible(pair: Elements, well: Well) -> str | None:
         return None
     length, depth = well
     # The extremes are CO and HF in depth, Cr₂ in shortness, and He₂⁺ and HgH in slackness.
-    if depth > (8 if "H" in pair else 13):
+    if depth > (_DEEPEST_HYDRIDE if "H" in pair else _DEEPEST):
         return "too deep"
     if length < (0.55 if single > 2.2 else 0.68) * single:
         return "too short"
@@ -103,6 +106,7 @@ def _readings(
     orders = {
         "" if list(order) == elements else f"--surface-atoms {name}": order
         for name, order in zip(own_order, permutations(elements), strict=True)
+        if surface.reactive or order[0] == elements[0]
     }
     factors = {"": (1.0, 1.0)}
     if (declared := surface.routine.units) is not None:
@@ -144,13 +148,21 @@ def _likely_mistake(surface: Surface, elements: list[str], wells: list[Well]) ->
     return options, _misfit(pairs, read)
 
 
+def _well(surface: Surface, curve: Curve) -> Well:
+    if curve.length is None:
+        return None
+    depth = curve.limit - curve.minimum
+    if not surface.reactive and depth > _DEEPEST * EV:
+        # A bond that cannot break, as a harmonic one, is judged as a Morse curve as stiff.
+        depth = curve.mass * curve.frequency(curve.length) ** 2 / (2 * _STEEP_BETA**2)
+    return curve.length / ANGSTROM, depth / EV
+
+
 def check_diatoms(surface: Surface, reaction: Reaction, curves: Sequence[Curve]) -> None:
     """Warns of an rₑ or Dₑ that the diatom cannot have, or that another reading makes right."""
     elements = [it.element for it in reaction.atoms]
     pairs = [(elements[a], elements[b]) for a, b in PAIRS]
-    wells: list[Well] = [
-        (it.length / ANGSTROM, (it.limit - it.minimum) / EV) if it.length else None for it in curves
-    ]
+    wells = [_well(surface, it) for it in curves]
     faults = list(map(_impossible, pairs, wells))
     if not any(faults) and not (any(wells) and 2 < _misfit(pairs, wells) < math.inf):
         return
@@ -170,7 +182,7 @@ def check_diatoms(surface: Surface, reaction: Reaction, curves: Sequence[Curve])
     )
     advice = (
         f"Its numbers fit {options} (units= and atoms= in Python)"
-        if options
+        if options and not _FAIR_FIT < misfit < math.inf
         else "Check its units and the order of its atoms"
     )
     warn(f"on the surface {surface.name}, {'; '.join(found)}. {advice}")

@@ -41,9 +41,13 @@ def _declared_units(request: Request, what: str) -> tuple[float, float]:
 class PlainFunction(Convention):
     """`double name(double r_ab, double r_bc, double r_ac)`."""
 
+    plain = True
+
     def __init__(self, library: Library, name: str) -> None:
         self.function = library.subroutine(name)
-        self.length, self.energy = _declared_units(library.request, f"C function '{name}'")
+        self.units = self.length, self.energy = _declared_units(
+            library.request, f"C function '{name}'"
+        )
         self.function.restype, self.function.argtypes = ctypes.c_double, [ctypes.c_double] * 3
         self.description = f"C function {name}(r_ab, r_bc, r_ac)"
 
@@ -58,6 +62,8 @@ class PlainFunction(Convention):
 class PlainSubroutine(Convention):
     """`name(r, v)` or `name(r, v, dv)`, in single or double precision."""
 
+    plain = True
+
     def __init__(self, library: Library, name: str) -> None:
         unit = library.outline.get(name.lower())
         if unit is not None and (unit.kind == "function" or len(unit.arguments) not in (2, 3)):
@@ -66,7 +72,9 @@ class PlainSubroutine(Convention):
                 f"subroutine {name}(r, v) or {name}(r, v, dv), with the three distances in r"
             )
         self.routine = library.subroutine(name, 3)
-        self.length, self.energy = _declared_units(library.request, f"routine '{name}'")
+        self.units = self.length, self.energy = _declared_units(
+            library.request, f"routine '{name}'"
+        )
         # What the routine overwrites shows its precision, and whether it gives derivatives.
         untouched = 0xFFF5A5A5
         v, dv = np.full((2, 16), untouched, np.uint32)
@@ -77,6 +85,9 @@ class PlainSubroutine(Convention):
                 f"'{name}' does not put one energy in its second argument; expected "
                 f"{name}(r, v) or {name}(r, v, dv), with the three distances in r"
             )
+        first = v.copy()
+        self.routine(r.ctypes.data, v.ctypes.data, dv.ctypes.data)
+        self.repeats = np.array_equal(first, v)
         self.real = np.float32 if v[1] == untouched else np.float64
         words = np.dtype(self.real).itemsize // 4
         self.has_gradient = bool((dv[: 3 * words] != untouched).all())
@@ -115,11 +126,14 @@ class ChemPotPy(Convention):
         if unit is not None and unit.constants.get("natoms", 3) != 3:
             raise QctError(f"it is a surface of {unit.constants['natoms']} atoms, not three")
         self.pes, self.state = library.subroutine("pes", 7), request.state
+        # Some wrappers forget a conversion, which other units make up for.
+        self.units = self.length, self.energy = request.units or (ANGSTROM, EV)
         self.d = np.zeros(9 * _MAX_STATES**2)
         # The states are those whose energy the routine overwrites.
         self.states = _MAX_STATES
         first = cartesian(np.array([request.first]))
         p = self._run(first, gradient=False, unset=np.inf)[0]
+        self.repeats = np.array_equal(p, self._run(first, gradient=False, unset=np.inf)[0])
         self.states = int(np.count_nonzero(p != np.inf))
         if self.states == 0:
             raise QctError("pes returned no energy; expected pes(x, igrad, p, g, d)")
@@ -143,7 +157,7 @@ class ChemPotPy(Convention):
         self, positions: Floats, *, gradient: bool, unset: float = np.nan
     ) -> tuple[Floats, Floats]:
         count, igrad = len(positions), ctypes.c_int(int(gradient))
-        x = np.ascontiguousarray(positions.transpose(0, 2, 1) / ANGSTROM)
+        x = np.ascontiguousarray(positions.transpose(0, 2, 1) / self.length)
         p = np.full((count + _MAX_STATES, self.states), unset)
         g = np.zeros((_MAX_STATES + count * gradient, 3, 3, self.states))
         arguments: list[Any] = [
@@ -163,10 +177,10 @@ class ChemPotPy(Convention):
     def call(self, distances: Floats, gradient: bool) -> Floats:
         positions = cartesian(distances)
         p, g = self._run(positions, gradient=gradient)
-        energies = p[:, self.state] * EV
+        energies = p[:, self.state] * self.energy
         if not gradient:
             return energies
-        slopes = g[..., self.state].transpose(0, 2, 1) * EV / ANGSTROM
+        slopes = g[..., self.state].transpose(0, 2, 1) * self.energy / self.length
         return np.column_stack([energies, by_distance(positions, slopes)])
 
 
@@ -195,8 +209,8 @@ def connect(request: Request) -> Convention:
             convention = PlainSubroutine(library, name)
         if library.set_up_by:
             convention.description += f", set up by {' and '.join(library.set_up_by)}"
-    if units is not None and not isinstance(convention, PlainFunction | PlainSubroutine):
-        raise QctError(f"a {convention.description} has fixed units, so give none")
+    if units is not None and convention.units is None:
+        raise QctError(f"{convention.description} have fixed units, so give none")
     if request.state >= convention.states:
         raise QctError(
             f"there is no state {request.state}: it gives {convention.states}, counted from 0"

@@ -6,6 +6,7 @@ import sys
 
 from qct_rs.errors import QctError
 from qct_rs.surfaces.compiled.conventions import connect
+from qct_rs.surfaces.compiled.library import Traits
 
 
 def serve() -> None:
@@ -20,7 +21,7 @@ def serve() -> None:
 
     try:
         convention = connect(pickle.load(requests))
-        reply((convention.description, convention.states, convention.caveat))
+        reply(Traits(*(getattr(convention, it) for it in Traits._fields)))
         while True:
             reply(convention.call(*pickle.load(requests)))
     except QctError as error:

@@ -3,7 +3,7 @@
 import ctypes
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from qct_rs.arrays import Floats
 from qct_rs.errors import QctError
@@ -83,11 +83,28 @@ class Library:
         self.set_up_by.append(name.upper())
 
 
+class Traits(NamedTuple):
+    """What a `Convention` tells the process that asked for it."""
+
+    description: str
+    states: int
+    caveat: str
+    repeats: bool
+    units: tuple[float, float] | None
+    plain: bool
+
+
 class Convention(ABC):
     description: str
+    units: tuple[float, float] | None = None
+    """Of length and energy, where the user can set them."""
+    plain = False
+    """Whether the routine takes just three numbers, which might be any coordinates."""
     states = 1
     caveat = ""
     """What to add to the warning that there are several states."""
+    repeats = True
+    """False if a second call at the first geometry did not give what the first call gave."""
 
     @abstractmethod
     def call(self, distances: Floats, gradient: bool) -> Floats | None:

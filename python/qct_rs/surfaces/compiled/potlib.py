@@ -17,8 +17,6 @@ from qct_rs.surfaces.compiled.library import Convention, Library
 
 _ATOMS, _EXCITED = 25, 5
 _STANDARD_OUTPUT = 6
-# The highest NSURF of a matrix of one, two and three diabatic states.
-_ELEMENTS = {1: 1, 2: 3, 3: 6}
 
 
 def _block(**fields: Any) -> Any:
@@ -65,6 +63,10 @@ class Potlib2001(Convention):
         if self.state <= excited:
             self.input.nasurf[self.state * (excited + 2)] = 1
         library.set_up("prepot")
+        # POTINFO turns NASURF into the range of states to hand back, and not every PREPOT calls it.
+        if self.state and library.symbol("potinfo"):
+            self.input.nder = 0
+            library.subroutine("potinfo")()
         # MDER and MSURF: the derivatives and the excited states that the routine has.
         derivatives, more = self.about.offers if self.about else (1, 0)
         self.states, self.has_gradient = 1 + min(more, excited), derivatives > 0
@@ -121,7 +123,8 @@ class Vector(Convention):
         self.has_gradient = len(unit.arguments) == 5
         self.description = f"POTLIB routines PREPOT and POT({', '.join(unit.arguments)})"
         selected = unit.compared.get(unit.arguments[-1], set()) if len(unit.arguments) > 3 else ()
-        self.states = max(n for n, last in _ELEMENTS.items() if n == 1 or last in selected)
+        # The last element, NSURF = 3 or 6, is often left to an ELSE.
+        self.states = 1 + sum(max(selected, default=0) >= it for it in (2, 5))
         library.set_up("prepot")
         if self.states == 1 and len(unit.arguments) > 3 and unit.arguments[-1] in unit.words:
             self.states = self._states_by_trial(np.array([library.request.first]), selected)

@@ -9,6 +9,7 @@ import os
 import pickle
 import re
 import secrets
+import shutil
 import signal
 import subprocess
 import sys
@@ -27,7 +28,7 @@ from qct_rs.files import read_bytes
 from qct_rs.inputs.toml_file import decode
 from qct_rs.surfaces.compiled.compiler import SOURCE_SUFFIXES, build
 from qct_rs.surfaces.compiled.fortran import FORTRAN_SUFFIXES, Unit, bulky_lines, outline
-from qct_rs.surfaces.compiled.library import PATH_LENGTH, Request
+from qct_rs.surfaces.compiled.library import PATH_LENGTH, Request, Traits
 from qct_rs.surfaces.compiled.setup import with_setup_once
 from qct_rs.surfaces.foreign import Routine
 
@@ -61,7 +62,7 @@ class _Host:
                 start_new_session=True,
             )
         weakref.finalize(self, _close, self.process)
-        self.description, self.states, self.caveat = self.ask(request)
+        self.traits: Traits = self.ask(request)
 
     def ask(self, request: Request | tuple[Floats, bool]) -> Any:
         assert self.process.stdin is not None
@@ -91,8 +92,10 @@ class CompiledRoutine(Routine):
         self, path: Path, name: str | None, units: tuple[float, float] | None, state: int
     ) -> None:
         self.path, self.content = path, read_bytes(path)
-        self.name, self.units, self.state = name, units, state
+        self.name, self.declared, self.state = name, units, state
         self._reset()
+        self.traits: Traits = self._ask(None)
+        self.units, self.plain = self.traits.units, self.traits.plain
 
     def _reset(self) -> None:
         self._lock = threading.Lock()
@@ -109,20 +112,21 @@ class CompiledRoutine(Routine):
     def _take_host(self) -> _Host:
         with self._lock:
             if self._request is None:
-                self._scratch = tempfile.TemporaryDirectory(prefix="qct-rs-")
-                self._request = self._prepare(Path(self._scratch.name))
+                self._scratch = Path(tempfile.mkdtemp(prefix="qct-rs-"))
+                weakref.finalize(self, shutil.rmtree, self._scratch, ignore_errors=True)
+                self._request = self._prepare(self._scratch)
             if self._idle:
                 return self._idle.pop()
         return self._start(self._request)
 
     def _start(self, request: Request) -> _Host:
-        folder = Path(self._scratch.name)
+        folder = self._scratch
         # Routines look for their data files where they are run.
         home = self.path.parent if self.path.parent.is_dir() else folder
         return _Host(request, home, folder / f"{secrets.token_hex(8)}.log")
 
     def _prepare(self, folder: Path) -> Request:
-        request = Request("", self.name, self.units, self.state, None, {}, False, _FIRST_POINT)
+        request = Request("", self.name, self.declared, self.state, None, {}, False, _FIRST_POINT)
         suffix, entry = self.path.suffix.lower(), (self.name or "pes").lower()
         if suffix not in SOURCE_SUFFIXES:
             library = self.path
@@ -158,7 +162,7 @@ class CompiledRoutine(Routine):
         hosts = [self._start(request), self._start(replace(request, first=_OTHER_POINT))]
         points = np.array([_FIRST_POINT, _OTHER_POINT])
         one, other = hosts[0].ask((points, False)), hosts[1].ask((points[::-1], False))
-        if same := np.array_equal(one, other[::-1]):
+        if same := hosts[0].traits.repeats and np.array_equal(one, other[::-1]):
             self._idle += hosts
         return same
 
@@ -183,18 +187,12 @@ class CompiledRoutine(Routine):
     def _ask(self, request: tuple[Floats, bool] | None) -> Any:
         try:
             host = self._take_host()
-            answer = host.ask(request) if request else (host.description, host.states, host.caveat)
+            answer = host.ask(request) if request else host.traits
         except QctError as error:
             raise QctError(f"the surface {self.path.name}: {error}") from None
         # After a crash or Ctrl-C the conversation is out of step, so that host is not kept.
         self._idle.append(host)
         return answer
-
-    @property
-    def states(self) -> tuple[int, str]:
-        """How many electronic states it has, and what else to know of them."""
-        _, count, caveat = self._ask(None)
-        return count, caveat
 
     def energies(self, distances: Floats) -> Floats:
         energies: Floats = self._ask((distances, False))
@@ -205,5 +203,5 @@ class CompiledRoutine(Routine):
         return rows
 
     def describe(self) -> str:
-        description, states, _ = self._ask(None)
-        return f"{description}, state {self.state} of {states}" if states > 1 else str(description)
+        description, states = self.traits.description, self.traits.states
+        return f"{description}, state {self.state} of {states}" if states > 1 else description
