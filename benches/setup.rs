@@ -2,16 +2,30 @@
 
 use std::sync::Arc;
 
-use qct_rs::collision::{Collision, Settings};
+use qct_rs::collision::{Collision, Reactants};
 use qct_rs::diatom::Diatom;
-use qct_rs::mechanics::Masses;
+use qct_rs::factors::length;
+use qct_rs::mechanics::{Masses, REACTANT};
 use qct_rs::simd::Backend;
-use qct_rs::strata::{Strata, Stratum};
+use qct_rs::source::{Course, Level, Shares, Source};
 use qct_rs::surface::Surface;
 
 pub const MEV: f64 = 1.0 / 27_211.386_245_981;
 pub const PICOSECOND: f64 = 41_341.373_335;
 pub const MASSES: Masses = Masses([3671.4829, 1837.1526, 1837.1526]);
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub collision_energy: f64,
+    pub v: u32,
+    pub j: u32,
+    pub seed: u64,
+    pub start_distance: f64,
+    pub step: f64,
+    pub time_limit: f64,
+    pub drift_limit: f64,
+}
+
 pub const SETTINGS: Settings = Settings {
     collision_energy: 100.0 * MEV,
     v: 0,
@@ -33,13 +47,24 @@ pub fn diatom(surface: &Surface, pair: usize) -> Diatom {
     Diatom::new(MASSES.bond(pair), first, last, curve).unwrap()
 }
 
-/// Every stratum up to J = 33, with the paper's shares.
+/// Every J up to 33, with the paper's shares.
 pub fn collision(settings: Settings) -> Collision {
-    let strata = (0..=33u32).flat_map(|total_j| {
-        (total_j.abs_diff(settings.j)..=total_j + settings.j)
-            .map(move |l| (Stratum { total_j, l }, 2 * total_j + 1))
-    });
+    let Settings { collision_energy, v, j, seed, start_distance, step, time_limit, drift_limit } =
+        settings;
     let diatoms = [0, 1, 2].map(|pair| diatom(&Surface::H3Plus, pair));
-    let strata = Strata::new(strata).unwrap();
-    Collision::new(Arc::new(Surface::H3Plus), MASSES, diatoms, strata, settings).unwrap()
+    let energy = diatoms[REACTANT].level(v.into(), length(j.into())).unwrap().energy;
+    let course = Course {
+        start_distance,
+        far_distance: start_distance,
+        escape_energy: 0.0,
+        step,
+        time_limit,
+        drift_limit,
+    };
+    let shares = Shares::new((0..=33).map(|l| f64::from(2 * l + 1))).unwrap();
+    let source = Source::Scrambled { collision_energy, course, shares, jmax: 33 };
+    let reactants =
+        Reactants { levels: vec![Level { v, j, energy }], source, seed, approach: None };
+    let lengths = diatoms.each_ref().map(|diatom| diatom.well(0.0));
+    Collision::new(Arc::new(Surface::H3Plus), MASSES, diatoms, lengths, reactants).unwrap()
 }

@@ -1,27 +1,27 @@
 //! Everything that defines the trajectories of a run.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use crate::approach::Approach;
 use crate::diatom::Diatom;
 use crate::error::{Error, Result, ensure};
 use crate::factors::length;
 use crate::mechanics::{Masses, REACTANT, State};
-use crate::strata::Strata;
+use crate::source::{Draw, Level, Source};
 use crate::surface::Surface;
 use crate::vibration::Vibration;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub collision_energy: f64,
-    pub v: u32,
-    pub j: u32,
+/// Cells over half a vibration, for one level and for each of many.
+const FINE_PHASES: usize = 2048;
+const COARSE_PHASES: usize = 192;
+
+/// The reactants of a run, and how its trajectories are drawn from them.
+pub struct Reactants {
+    pub levels: Vec<Level>,
+    pub source: Source,
     pub seed: u64,
-    /// Trajectories start and stop at this distance between atom and diatom.
-    pub start_distance: f64,
-    pub step: f64,
-    pub time_limit: f64,
-    /// A trajectory whose energy drifts by more is run again at half the step.
-    pub drift_limit: f64,
+    /// Without it, trajectories start at their start distance.
+    pub approach: Option<Approach>,
 }
 
 pub struct Collision {
@@ -29,9 +29,10 @@ pub struct Collision {
     pub masses: Masses,
     /// The curves of AB, BC and AC, on the surface's energy scale.
     pub diatoms: [Diatom; 3],
-    pub strata: Strata,
-    pub settings: Settings,
-    pub(crate) vibration: Vibration,
+    /// Each pair's equilibrium length, if it binds.
+    pub bond_lengths: [Option<f64>; 3],
+    pub reactants: Reactants,
+    vibrations: Vec<OnceLock<Option<Vibration>>>,
 }
 
 impl Collision {
@@ -39,24 +40,36 @@ impl Collision {
         surface: Arc<Surface>,
         masses: Masses,
         diatoms: [Diatom; 3],
-        strata: Strata,
-        settings: Settings,
+        bond_lengths: [Option<f64>; 3],
+        reactants: Reactants,
     ) -> Result<Self> {
-        let Settings { collision_energy, v, j, start_distance, step, time_limit, .. } = settings;
-        let positive = [collision_energy, start_distance, step, time_limit, settings.drift_limit];
-        ensure(
-            positive.iter().chain(&masses.0).all(|value| value.is_finite() && *value > 0.0),
-            "masses, energies, distances and times must be positive and finite",
-        )?;
-        let reactant = &diatoms[REACTANT];
-        let level = reactant.level(v.into(), length(j.into())).ok_or(Error::Unbound { v, j })?;
-        let vibration = Vibration::new(reactant, level);
-        Ok(Self { surface, masses, diatoms, strata, settings, vibration })
+        let positive = masses.0.iter().all(|mass| mass.is_finite() && *mass > 0.0);
+        ensure(positive, "masses must be positive and finite")?;
+        reactants.source.check(&reactants.levels)?;
+        let vibrations = reactants.levels.iter().map(|_| OnceLock::new()).collect();
+        Ok(Self { surface, masses, diatoms, bond_lengths, reactants, vibrations })
     }
 
-    /// The collision energy plus the reactant's EBK level.
-    pub fn total_energy(&self) -> f64 {
-        self.settings.collision_energy + self.vibration.orbit.energy
+    pub fn draw(&self, index: u64) -> Draw {
+        let Reactants { levels, source, seed, .. } = &self.reactants;
+        source.draw(levels, self.masses.orbit(REACTANT), *seed, index)
+    }
+
+    /// A level's vibration, which is worked out when a trajectory first needs it.
+    pub(crate) fn vibration(&self, level: usize) -> Result<&Vibration> {
+        let (Level { v, j, energy }, diatom) =
+            (self.reactants.levels[level], &self.diatoms[REACTANT]);
+        let cells = if self.vibrations.len() == 1 { FINE_PHASES } else { COARSE_PHASES };
+        let found = self.vibrations[level].get_or_init(|| {
+            let j = length(j.into());
+            Some(Vibration::new(diatom, diatom.orbit(diatom.well(j)?, energy, j)?, cells))
+        });
+        found.as_ref().ok_or(Error::Unbound { v, j })
+    }
+
+    /// The collision energy plus the reactant's semiclassical level.
+    pub fn total_energy(&self, draw: &Draw) -> f64 {
+        draw.collision_energy + self.reactants.levels[draw.level].energy
     }
 
     /// The Hamiltonian, in double precision.

@@ -3,6 +3,7 @@
 use crate::collision::Collision;
 use crate::diatom::Orbit;
 use crate::mechanics::{Jacobi, REACTANT, State, cross, norm};
+use crate::sampling::Launch;
 use crate::simd::dot;
 
 /// How a trajectory ended. The first three are the bound arrangements, numbered as the pairs are.
@@ -69,9 +70,10 @@ impl Ending {
 }
 
 impl Collision {
-    /// How the trajectory from `start` has ended, or `None` if it goes on.
-    pub fn ending(&self, start: &State, state: &State) -> Option<Ending> {
-        let stop = self.settings.start_distance;
+    /// How the trajectory from `launch` has ended, or `None` if it goes on.
+    pub fn ending(&self, launch: &Launch, state: &State) -> Option<Ending> {
+        let course = &launch.draw.course;
+        let stop = course.start_distance;
         let distances = state.distances();
         // The third atom is no farther from the centre of a pair than from both its atoms.
         if distances.iter().all(|&r| r < stop) {
@@ -84,19 +86,29 @@ impl Collision {
         if separation < stop || receding <= 0.0 {
             return None;
         }
+        // What is left of the interaction falls at least as 1/R².
+        let slow =
+            0.5 * jacobi.orbit.mass * receding * receding < course.escape_energy * stop * stop;
+        if slow && separation < course.far_distance {
+            return None;
+        }
         let Some(orbit) = self.closed_orbit(&jacobi, pair) else {
             // The closest atoms may only be passing, while one of them is loosely bound elsewhere.
             let held =
                 (0..3).any(|k| self.closed_orbit(&self.masses.jacobi(state, k), k).is_some());
             return (!held).then_some(Ending::without_diatom(Outcome::Dissociated));
         };
-        let bound = orbit.energy < self.diatoms[pair].dissociation_limit();
+        let limit = self.diatoms[pair].dissociation_limit();
+        // A reactant that was quasi-bound from the start, and still is, has not reacted.
+        let as_before =
+            pair == REACTANT && self.reactants.levels[launch.draw.level].energy >= limit;
+        let bound = orbit.energy < limit || as_before;
         // On a straight line, the distance from the closest approach at which R = stop.
         let speed_squared = dot(velocity, velocity);
         let at_stop = receding * receding - speed_squared * (separation * separation - stop * stop);
         Some(Ending {
             outcome: if bound { BOUND[pair] } else { Outcome::QuasiBound },
-            state: self.final_state(start, &jacobi, pair, &orbit),
+            state: self.final_state(launch, &jacobi, pair, &orbit),
             overshoot: (receding - at_stop.max(0.0).sqrt()) / speed_squared,
         })
     }
@@ -107,9 +119,9 @@ impl Collision {
         diatom.orbit(r, bond.kinetic_energy() + diatom.potential(r), norm(bond.angular_momentum()))
     }
 
-    fn final_state(&self, start: &State, end: &Jacobi, pair: usize, orbit: &Orbit) -> FinalState {
+    fn final_state(&self, launch: &Launch, end: &Jacobi, pair: usize, orbit: &Orbit) -> FinalState {
         let diatom = &self.diatoms[pair];
-        let incoming = self.masses.jacobi(start, REACTANT).orbit;
+        let incoming = self.masses.jacobi(&launch.state, REACTANT).orbit;
         // `orbit` follows the lone atom; after a reaction, A leaves the other way in the diatom.
         let sign = if pair == REACTANT { 1.0 } else { -1.0 };
         let well_bottom =
@@ -122,7 +134,7 @@ impl Collision {
                 norm(cross(incoming.velocity, end.orbit.velocity)),
                 sign * dot(incoming.velocity, end.orbit.velocity),
             ),
-            translation: self.total_energy() - orbit.energy,
+            translation: self.total_energy(&launch.draw) - orbit.energy,
             well_bottom,
             vibration: orbit.energy - well_bottom,
             free_flight: end.orbit.flight_time() - incoming.flight_time(),

@@ -4,6 +4,7 @@
 //! L. Bonnet, P. Larrégaray, Ph. Halvick and J.-C. Rayez, *Classical reactive scattering in a
 //! quantum spirit*; `docs/theory.md` restates its method.
 
+pub mod approach;
 pub mod batch;
 pub mod collision;
 pub mod diatom;
@@ -11,6 +12,7 @@ pub mod error;
 pub mod factors;
 pub mod final_state;
 pub mod integrator;
+pub mod ladder;
 pub mod mechanics;
 pub mod propagate;
 pub mod pst;
@@ -18,7 +20,7 @@ pub mod pst;
 mod python;
 pub mod sampling;
 pub mod simd;
+pub mod source;
 pub mod sqm;
-pub mod strata;
 pub mod surface;
 mod vibration;

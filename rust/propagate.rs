@@ -6,8 +6,9 @@ use crate::final_state::{Ending, FinalState, Outcome};
 use crate::integrator::multistep::{self, Driver, History, LAG, STRIDE};
 use crate::integrator::rkn::Moving;
 use crate::mechanics::State;
+use crate::sampling::Launch;
 use crate::simd::Backend;
-use crate::strata::Stratum;
+use crate::source::Stratum;
 use crate::surface::Surface;
 
 /// Strides between two looks at a trajectory. A lane waits half as long for its refill.
@@ -23,7 +24,14 @@ const MAX_HALVINGS: u8 = 2;
 pub struct Record {
     pub index: u64,
     pub stratum: Stratum,
+    /// Its place among the collision's levels.
+    pub level: usize,
+    pub collision_energy: f64,
+    /// What it was drawn with, in a thermal sample.
+    pub density: f64,
     pub outcome: Outcome,
+    /// How often the bond changed, where the bond is the pair with the least r/rₑ.
+    pub exchanges: u32,
     /// How often the step was halved.
     pub halvings: u8,
     pub state: FinalState,
@@ -58,7 +66,7 @@ pub type Frames = Vec<(f64, State)>;
 #[derive(Clone, Copy)]
 struct Flight {
     index: u64,
-    start: State,
+    launch: Launch,
     step: f64,
     halvings: u8,
     strides: usize,
@@ -85,10 +93,11 @@ struct Dispatcher<'a> {
 impl Dispatcher<'_> {
     fn start(&mut self, flights: Vec<Flight>) -> Result<()> {
         let Collision { surface, masses, .. } = self.collision;
-        let moving = flights.iter().map(|flight| Moving::new(flight.start, flight.step)).collect();
+        let moving =
+            flights.iter().map(|flight| Moving::new(flight.launch.state, flight.step)).collect();
         let histories = multistep::begin(surface, *masses, self.backend, moving)?;
         if let (Some(frames), [flight]) = (&mut self.frames, &flights[..]) {
-            *frames = vec![(0.0, flight.start)];
+            *frames = vec![(0.0, flight.launch.state)];
         }
         self.waiting.extend(flights.into_iter().zip(histories).rev());
         Ok(())
@@ -98,40 +107,51 @@ impl Dispatcher<'_> {
         let mut flights = Vec::new();
         while flights.len() < STARTED_TOGETHER {
             let Some(index) = self.feed.next() else { break };
-            let (start, step) = (self.collision.sample(index)?, self.collision.settings.step);
-            flights.push(Flight { index, start, step, halvings: 0, strides: 0 });
+            let launch = self.collision.sample(index)?;
+            flights.push(Flight {
+                index,
+                launch,
+                step: launch.draw.course.step,
+                halvings: 0,
+                strides: 0,
+            });
         }
         self.start(flights)
     }
 
     /// Whether the trajectory leaves its lane, to end or to start again at half the step.
-    fn review(&mut self, flight: Flight, state: &State) -> Result<bool> {
-        let Collision { settings, strata, .. } = self.collision;
+    fn review(&mut self, lane: usize, state: &State, exchanges: u32) -> Result<bool> {
+        let flight = &self.on_board[lane];
+        let draw = &flight.launch.draw;
         let mut ending = if !state.velocity.as_flattened().iter().all(|x| x.is_finite()) {
             Ending::without_diatom(Outcome::Failed)
-        } else if let Some(ending) = self.collision.ending(&flight.start, state) {
+        } else if let Some(ending) = self.collision.ending(&flight.launch, state) {
             ending
-        } else if flight.time() >= settings.time_limit {
+        } else if flight.time() >= draw.course.time_limit {
             Ending::without_diatom(Outcome::OutOfTime)
         } else {
             return Ok(false);
         };
-        let drift = self.collision.energy(state)? - self.collision.total_energy();
+        let drift = self.collision.energy(state)? - self.collision.total_energy(draw);
         // Inside the well the energy also swings with the step, so only an ended one is judged.
         let judged = ending.outcome != Outcome::OutOfTime;
-        if drift.is_nan() || (judged && drift.abs() > settings.drift_limit) {
+        if drift.is_nan() || (judged && drift.abs() > draw.course.drift_limit) {
             if flight.halvings < MAX_HALVINGS {
                 let (step, halvings) = (0.5 * flight.step, flight.halvings + 1);
-                self.start(vec![Flight { step, halvings, strides: 0, ..flight }])?;
+                self.start(vec![Flight { step, halvings, strides: 0, ..*flight }])?;
                 return Ok(true);
             }
             ending = Ending::without_diatom(Outcome::Failed);
         }
-        let time = flight.time() - ending.overshoot;
+        let time = (flight.time() - ending.overshoot).max(0.0);
         self.usage.useful += time / flight.step;
         self.feed.finish(Record {
             index: flight.index,
-            stratum: strata.of(flight.index),
+            stratum: draw.stratum,
+            level: draw.level,
+            collision_energy: draw.collision_energy,
+            density: draw.density,
+            exchanges,
             outcome: ending.outcome,
             halvings: flight.halvings,
             state: ending.state,
@@ -153,9 +173,9 @@ impl Driver for Dispatcher<'_> {
         Some(history)
     }
 
-    fn leaves(&mut self, lane: usize, state: &State) -> bool {
+    fn leaves(&mut self, lane: usize, state: &State, exchanges: u32) -> bool {
         self.on_board[lane].strides += self.strides_per_call;
-        let flight = self.on_board[lane];
+        let flight = &self.on_board[lane];
         if let Some(frames) = &mut self.frames {
             frames.push((flight.time(), *state));
         }
@@ -163,7 +183,7 @@ impl Driver for Dispatcher<'_> {
         {
             return false;
         }
-        let leaves = self.review(flight, state).unwrap_or_else(|error| {
+        let leaves = self.review(lane, state, exchanges).unwrap_or_else(|error| {
             self.error = Some(error);
             false
         });
@@ -220,7 +240,15 @@ impl Collision {
             usage: LaneUse::default(),
             error: None,
         };
-        multistep::run(&self.surface, self.masses, backend, strides_per_call, &mut dispatcher)?;
+        let Self { surface, masses, bond_lengths, .. } = self;
+        multistep::run(
+            surface,
+            *masses,
+            *bond_lengths,
+            backend,
+            strides_per_call,
+            &mut dispatcher,
+        )?;
         let Dispatcher { usage, frames, error, .. } = dispatcher;
         error.map_or(Ok((usage, frames.unwrap_or_default())), Err)
     }

@@ -10,7 +10,7 @@ _Floats = NDArray[np.float64]
 _Backend = tuple[str, str]
 _Columns = dict[str, NDArray[Any]]
 
-OPENING_ROUNDS: int
+REPLICATES: int
 
 def instruction_sets() -> list[str]: ...
 
@@ -61,8 +61,8 @@ class Collision:
         surface: Surface,
         masses: Sequence[float],
         diatoms: Sequence[Diatom],
-        strata: Sequence[tuple[int, int, int]],
-        settings: Mapping[str, float],
+        bond_lengths: Sequence[float | None],
+        reactants: Mapping[str, Any],
     ) -> Collision: ...
     def start(
         self, backend: _Backend, threads: int, chunks: Sequence[tuple[int, int]]
@@ -80,6 +80,7 @@ class Batch:
     def lane_use(self) -> float: ...
     def stop(self) -> None: ...
 
+def ladder(diatom: Diatom, j: int, ceiling: float) -> list[tuple[float, float]]: ...
 def quantum_pst(entrance: tuple[int, int], levels: Sequence[tuple[int, int]]) -> _Floats: ...
 def classical_pst(entrance: tuple[int, int], cells: Sequence[tuple[_Floats, float]]) -> _Floats: ...
 def gaussian_offsets(epsilon: float, nodes: int) -> _Floats: ...

@@ -23,3 +23,8 @@ def quantum_number(x: ArrayLike) -> Floats:
 def nearest(x: Floats) -> Integers:
     """The nearest whole number that is not negative."""
     return np.maximum(np.floor(x + 0.5), 0).astype(np.int64)
+
+
+def bin_sums(bins: ArrayLike, values: ArrayLike, size: int = 0) -> Floats:
+    """The sum of the values in each bin, as real numbers even where there are none."""
+    return np.bincount(bins, values, size).astype(np.float64, copy=False)

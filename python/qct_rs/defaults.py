@@ -8,10 +8,12 @@ TRAJECTORY_CAP = 10_000_000
 """The most that a run with a target error takes."""
 TIME_LIMIT_PS = 500.0
 PRECISION = "auto"
+ALLOCATION = "variance"
 CHUNK_SIZE = 10_000
 
-METHOD = "standard,modified"
-SHIFT = "capture"
+METHOD = "standard,modified,balanced"
+SHIFTS = {"modified": "capture", "balanced": "calibrated"}
+SHIFT = " and ".join(f"{shift} for {method}" for method, shift in SHIFTS.items())
 EPSILON = 0.1
 ANGULAR_BINS = "standard"
 ANGLE_BINS = 18
@@ -20,6 +22,7 @@ PST_METHOD = "qpst,cpst,modified-cpst"
 PST_SHIFT = "capture"
 PST_EPSILON = 0.06
 
+RATE_OBSERVABLE = "totals"
 RATE_TRAJECTORIES = 200_000
 COVERAGE = 0.995
 DEGENERACY = 1.0

@@ -1,18 +1,25 @@
 """What trajectories and phase space theory share about results at several energies."""
 
-from collections.abc import Sequence
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import polars as pl
 
 from qct_rs.errors import warn
 
+_T = TypeVar("_T")
+_NUMBER = re.compile(r"(?<!\w)[-+]?\d[\d.,]*(?:e[-+]?\d+)?")
+
 
 def by_energy(tables: Sequence[tuple[float, pl.DataFrame]]) -> pl.DataFrame:
     """Tables joined into one, each with its collision energy in a first column."""
-    return pl.concat(
+    joined = pl.concat(
         table.with_columns(ec_mev=pl.lit(ec, pl.Float64)).select("ec_mev", *table.columns)
         for ec, table in tables
     )
+    return best_method_last(joined)
 
 
 def warn_of_closed_channel(product: str, threshold_mev: float, ec_mev: float, effect: str) -> None:
@@ -27,3 +34,34 @@ def best_method_first(table: pl.DataFrame) -> pl.DataFrame:
     if "method" not in table.columns:
         return table
     return table.sort(pl.col("method") != "balanced", maintain_order=True)
+
+
+def best_method_last(table: pl.DataFrame) -> pl.DataFrame:
+    """Programs that were written before `balanced` find their rows where they were."""
+    if "method" not in table.columns:
+        return table
+    return table.sort(pl.col("method") == "balanced", maintain_order=True)
+
+
+def at_each_energy(cases: Iterable[tuple[float, Callable[[], _T]]]) -> list[_T]:
+    """The result of each case. Warnings that differ only in their numbers are given once."""
+    results: list[_T] = []
+    found: dict[str, list[tuple[float, warnings.WarningMessage]]] = {}
+    try:
+        for ec_mev, compute in cases:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                try:
+                    results.append(compute())
+                finally:
+                    for it in caught:
+                        found.setdefault(_NUMBER.sub("", str(it.message)), []).append((ec_mev, it))
+    finally:
+        for (first_mev, first), *rest in found.values():
+            others = {
+                ec: None
+                for ec, it in rest
+                if ec != first_mev and str(it.message) != str(first.message)
+            }
+            also = f" (likewise at {', '.join(f'{it:g}' for it in others)} meV)" * bool(others)
+            warnings.warn(f"{first.message}{also}", first.category, stacklevel=3)
+    return results

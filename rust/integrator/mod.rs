@@ -1,5 +1,6 @@
 //! Fixed-step integration of many trajectories at a time.
 
+mod exchanges;
 pub mod multistep;
 pub mod rkn;
 

@@ -10,6 +10,7 @@
 //! eₙ₊₁ = (β₀ − aβ₁) Fₙ − a eₙ − eₙ₋₁, which is the form that rounds well. It is time-reversible,
 //! so energy and angular momentum show no secular drift.
 
+use super::exchanges::Exchanges;
 use super::rkn::{self, Moving};
 use super::{Newton, Vectors, components, read_lane, write_lane};
 use crate::error::Result;
@@ -101,7 +102,7 @@ pub trait Driver {
     /// A trajectory for the first free lane.
     fn board(&mut self) -> Option<History>;
     /// Looks at a lane. If it returns true, the last trajectory moves into that lane.
-    fn leaves(&mut self, lane: usize, state: &State) -> bool;
+    fn leaves(&mut self, lane: usize, state: &State, exchanges: u32) -> bool;
     /// Called before each block of strides, with the number of trajectories on board.
     fn proceed(&mut self, on_board: usize) -> bool;
 }
@@ -111,12 +112,13 @@ pub trait Driver {
 pub fn run(
     surface: &Surface,
     masses: Masses,
+    bond_lengths: [Option<f64>; 3],
     backend: Backend,
     strides: usize,
     driver: &mut dyn Driver,
 ) -> Result<()> {
     let (newton, capacity) = (Newton::new(masses), surface.lanes(backend).1);
-    surface.run(backend, Run { newton, capacity, strides, driver })
+    surface.run(backend, Run { newton, bond_lengths, capacity, strides, driver })
 }
 
 /// Two vectors, each component as `large + small`.
@@ -167,6 +169,7 @@ struct Group<L> {
     seen_position: Compensated<L>,
     /// The velocity there, times the step.
     seen_travel: Vectors<L>,
+    exchanges: Exchanges<L>,
 }
 
 impl<L: Lanes> Group<L> {
@@ -182,6 +185,7 @@ impl<L: Lanes> Group<L> {
             step: zero,
             seen_position: nowhere,
             seen_travel: zeros,
+            exchanges: Exchanges::new(zero),
         }
     }
 
@@ -198,6 +202,7 @@ impl<L: Lanes> Group<L> {
         write_lane(&mut self.echo, lane, history.echo);
         write_lane(&mut self.last_echo, lane, history.last_echo);
         self.step.set(lane, Real::narrow(history.step));
+        self.exchanges.reset(lane);
     }
 
     fn seen(&self, lane: usize) -> State {
@@ -253,10 +258,11 @@ impl<L: Lanes> Group<L> {
 /// Copies a trajectory to another lane, bit for bit.
 fn shift<L: Lanes>(groups: &mut [Group<L>], from: usize, to: usize) {
     let source = &mut groups[from / L::WIDTH];
-    let step = source.step.get(from % L::WIDTH);
+    let (step, exchanges) = (source.step.get(from % L::WIDTH), source.exchanges);
     let values = source.parts().map(|part| read_lane(part, from % L::WIDTH));
     let target = &mut groups[to / L::WIDTH];
     target.step.set(to % L::WIDTH, step);
+    target.exchanges.copy(to % L::WIDTH, &exchanges, from % L::WIDTH);
     for (part, values) in target.parts().into_iter().zip(values) {
         write_lane(part, to % L::WIDTH, values);
     }
@@ -264,6 +270,7 @@ fn shift<L: Lanes>(groups: &mut [Group<L>], from: usize, to: usize) {
 
 struct Run<'a> {
     newton: Newton,
+    bond_lengths: [Option<f64>; 3],
     capacity: usize,
     strides: usize,
     driver: &'a mut dyn Driver,
@@ -274,7 +281,7 @@ impl SurfaceKernel for Run<'_> {
     fn run<P: Potential, L: Lanes>(self, potential: &P, zero: L) {
         let mut groups = vec![Group::idle(zero); self.capacity / L::WIDTH];
         let mut sites = vec![Site::new(zero, P::work(zero)); groups.len()];
-        let mut on_board = 0;
+        let (mut on_board, scales) = (0, Exchanges::<L>::scales(self.bond_lengths));
         loop {
             while on_board < self.capacity {
                 let Some(history) = self.driver.board() else { break };
@@ -304,9 +311,15 @@ impl SurfaceKernel for Run<'_> {
                         group.displacement.fold();
                     }
                 }
+                if step % STRIDE == 0 {
+                    for (group, site) in groups.iter_mut().zip(sites.iter()) {
+                        group.exchanges.look(site.length, scales);
+                    }
+                }
             }
             for lane in (0..on_board).rev() {
-                if self.driver.leaves(lane, &groups[lane / L::WIDTH].seen(lane % L::WIDTH)) {
+                let (group, own) = (&groups[lane / L::WIDTH], lane % L::WIDTH);
+                if self.driver.leaves(lane, &group.seen(own), group.exchanges.count(own)) {
                     on_board -= 1;
                     shift(groups, on_board, lane);
                     // An idle lane must not fly off into subnormal numbers, which are slow.

@@ -1,6 +1,7 @@
 //! The extension module `qct_rs._core`. Its types are in `python/qct_rs/_core.pyi`.
 
 mod pst;
+mod reactants;
 mod sqm;
 mod surface;
 mod trajectories;
@@ -67,8 +68,8 @@ mod _core {
     #[pymodule_export]
     use super::surface::{PyDiatom, PySurface};
     #[pymodule_export]
-    use super::trajectories::{PyBatch, PyCollision};
+    use super::trajectories::{PyBatch, PyCollision, ladder};
 
     #[pymodule_export]
-    const OPENING_ROUNDS: u64 = crate::strata::OPENING_ROUNDS;
+    const REPLICATES: u64 = crate::source::REPLICATES;
 }

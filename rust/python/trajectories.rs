@@ -8,14 +8,15 @@ use pyo3::exceptions::PyStopIteration;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::reactants::PyReactants;
 use super::surface::{PyDiatom, PySurface};
 use super::{BackendNames, matrix, rows};
 use crate::batch::{Batch, Progress};
-use crate::collision::{Collision, Settings};
+use crate::collision::Collision;
+use crate::factors::length;
 use crate::integrator::rkn::{self, Moving};
 use crate::mechanics::{Masses, State};
 use crate::propagate::Record;
-use crate::strata::{Strata, Stratum};
 
 fn columns<'py>(py: Python<'py>, records: &[Record]) -> PyResult<Bound<'py, PyDict>> {
     let table = PyDict::new(py);
@@ -27,6 +28,10 @@ fn columns<'py>(py: Python<'py>, records: &[Record]) -> PyResult<Bound<'py, PyDi
     column!("index", |it| it.index);
     column!("total_j", |it| it.stratum.total_j);
     column!("l_initial", |it| it.stratum.l);
+    column!("level", |it| it.level as u32);
+    column!("collision_energy", |it| it.collision_energy);
+    column!("density", |it| it.density);
+    column!("exchanges", |it| it.exchanges);
     column!("outcome", |it| it.outcome as u8);
     column!("halvings", |it| it.halvings);
     column!("n", |it| it.state.n);
@@ -48,17 +53,11 @@ fn state_matrix<'py>(py: Python<'py>, states: &[State]) -> PyResult<Bound<'py, P
     matrix(py, &states.iter().map(row).collect::<Vec<_>>())
 }
 
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct PySettings {
-    collision_energy: f64,
-    v: u32,
-    j: u32,
-    seed: u64,
-    start_distance: f64,
-    step: f64,
-    time_limit: f64,
-    drift_limit: f64,
+/// The energy and the outer turning point of each semiclassical level of one j, from v = 0.
+#[pyfunction]
+pub fn ladder(diatom: &PyDiatom, j: u32, ceiling: f64) -> Vec<(f64, f64)> {
+    let orbits = crate::ladder::ladder(&diatom.0, length(j.into()), ceiling);
+    orbits.into_iter().map(|orbit| (orbit.energy, orbit.outer)).collect()
 }
 
 #[pyclass(name = "Collision", frozen)]
@@ -72,35 +71,17 @@ impl PyCollision {
         surface: &PySurface,
         masses: [f64; 3],
         diatoms: [Py<PyDiatom>; 3],
-        strata: Vec<(u32, u32, u32)>,
-        settings: PySettings,
+        bond_lengths: [Option<f64>; 3],
+        reactants: PyReactants<'_>,
     ) -> PyResult<Self> {
-        let PySettings {
-            collision_energy,
-            v,
-            j,
-            seed,
-            start_distance,
-            step,
-            time_limit,
-            drift_limit,
-        } = settings;
-        let strata = strata.into_iter().map(|(total_j, l, share)| (Stratum { total_j, l }, share));
+        let diatoms = diatoms.map(|diatom| diatom.borrow(py).0.clone());
+        let (surface, reactants) = (surface.0.clone(), reactants.build()?);
         Ok(Self(Arc::new(Collision::new(
-            surface.0.clone(),
+            surface,
             Masses(masses),
-            diatoms.map(|diatom| diatom.borrow(py).0.clone()),
-            Strata::new(strata)?,
-            Settings {
-                collision_energy,
-                v,
-                j,
-                seed,
-                start_distance,
-                step,
-                time_limit,
-                drift_limit,
-            },
+            diatoms,
+            bond_lengths,
+            reactants,
         )?)))
     }
 
@@ -136,7 +117,7 @@ impl PyCollision {
         py: Python<'py>,
         count: u64,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let states = (0..count).map(|index| self.0.sample(index));
+        let states = (0..count).map(|index| self.0.sample(index).map(|launch| launch.state));
         state_matrix(py, &py.detach(|| states.collect::<Result<Vec<_>, _>>())?)
     }
 

@@ -2,11 +2,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use qct_rs::batch::{Batch, Progress};
-use qct_rs::collision::Settings;
 use qct_rs::error::Error;
 use qct_rs::simd::Backend;
 
-use crate::setup::{SETTINGS, collision};
+use crate::setup::{SETTINGS, Settings, collision};
 
 #[test]
 fn threads_and_chunks_do_not_change_a_bit() {
@@ -30,5 +29,5 @@ fn threads_and_chunks_do_not_change_a_bit() {
 #[test]
 fn a_start_inside_the_centrifugal_barrier_is_an_error() {
     let collision = collision(Settings { start_distance: 6.0, ..SETTINGS });
-    assert!(matches!(collision.records(Backend::SCALAR, 33..34), Err(Error::StartTooClose { .. })));
+    assert!(matches!(collision.records(Backend::SCALAR, 0..64), Err(Error::StartTooClose { .. })));
 }

@@ -1,4 +1,3 @@
-use qct_rs::collision::Settings;
 use qct_rs::final_state::Outcome;
 use qct_rs::integrator::multistep::{self, Driver, History, LAG, STRIDE};
 use qct_rs::integrator::rkn::{self, Moving};
@@ -7,7 +6,7 @@ use qct_rs::simd::{Backend, Precision};
 use qct_rs::surface::Surface;
 
 use crate::assert_close;
-use crate::setup::{MASSES, MEV, PICOSECOND, SETTINGS, collision};
+use crate::setup::{MASSES, MEV, PICOSECOND, SETTINGS, Settings, collision};
 
 /// Inside the well, where the forces are strongest.
 const COMPLEX: State = State {
@@ -124,4 +123,21 @@ fn a_trajectory_that_outlasts_the_limit_is_named() {
     let collision = collision(Settings { time_limit: 0.05 * PICOSECOND, ..SETTINGS });
     let records = collision.records(Backend::SCALAR, 0..5).unwrap();
     assert_eq!(records.iter().filter(|it| it.outcome == Outcome::OutOfTime).count(), 5);
+}
+
+#[test]
+fn exchanges_are_the_changes_of_the_shortest_distance_along_a_path() {
+    let collision = collision(SETTINGS);
+    let (mut counted, mut seen) = (0, 0);
+    for record in collision.records(Backend::available()[0], 0..40).unwrap() {
+        let frames = collision.replay(Backend::available()[0], record.index).unwrap().1;
+        let bond = |r: [f64; 3]| (0..3).min_by(|&a, &b| r[a].total_cmp(&r[b]));
+        let bonds: Vec<_> = frames.iter().map(|(_, state)| bond(state.distances())).collect();
+        let changes = bonds.windows(2).filter(|pair| pair[0] != pair[1]).count() as u32;
+        assert_eq!(record.exchanges == 0, changes == 0);
+        (counted, seen) = (counted + record.exchanges, seen + changes);
+    }
+    // The frames fall between the kernel's looks, so brief changes differ.
+    assert!(seen > 1000);
+    assert_close(f64::from(counted) / f64::from(seen), 1.0, 0.03);
 }

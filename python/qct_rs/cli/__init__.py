@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from qct_rs.cli import rate, statistical, surface, trajectories
+from qct_rs.cli import rate, saved, statistical, surface, trajectories
 from qct_rs.errors import QctError, log
 from qct_rs.progress import showing
 from qct_rs.text import FALLBACK
@@ -52,9 +52,9 @@ for command in (
     statistical.pst,
     rate.rate,
     surface.surface,
-    trajectories.analyze,
-    trajectories.resume,
-    trajectories.replay,
+    saved.analyze,
+    saved.resume,
+    saved.replay,
     statistical.reproduce,
 ):
     app.command(cls=_Command)(command)

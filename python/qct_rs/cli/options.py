@@ -67,14 +67,15 @@ Direct = Annotated[
 Method = Annotated[
     str | None,
     Option(
-        help=f"Any of histogram, standard and modified.  [default: {defaults.METHOD}]",
+        help=f"Any of balanced, histogram, standard and modified.  [default: {defaults.METHOD}]",
         metavar="LIST",
     ),
 ]
 Shift = Annotated[
     str | None,
     Option(
-        help=f"Rotational shift: capture, threshold, sampled or none.  [default: {defaults.SHIFT}]",
+        help=f"Rotational shift: calibrated, capture, threshold, sampled or none.  "
+        f"[default: {defaults.SHIFT}]",
         metavar="NAME",
     ),
 ]
@@ -96,7 +97,8 @@ AngularBins = Annotated[
 Observable = Annotated[
     str,
     Option(
-        help="states, totals, vibrational, rotational, branching, inelastic, dissociation, "
+        help="states, totals, vibrational, rotational, branching, inelastic, transitions, "
+        "dissociation, "
         "opacity, differential, differential-states, energy, times or delays.",
         metavar="NAME",
     ),
@@ -108,6 +110,63 @@ Plot = Annotated[
 Fit = Annotated[bool, Option("--fit", help="Fit k = A T^n exp(-Ea/kT) to each rate.")]
 Cantera = Annotated[
     Path | None, Option(help="Write the fitted reactions as YAML for Cantera.", metavar="FILE")
+]
+
+Temperature = Annotated[
+    str | None, Option(help="Of rates, in kelvin. Several as 200,300 or 100:500:50.", metavar="T")
+]
+InternalTemperature = Annotated[
+    str | None, Option(help="Of the reactant's levels.  [default: --temperature]", metavar="T")
+]
+Vibrations = Annotated[
+    str | None,
+    Option(
+        "--v",
+        help="Rates from this v, or each of 0,2 or 0:3 or all.  [default: thermal]",
+        metavar="V",
+    ),
+]
+Rotations = Annotated[
+    str | None,
+    Option(
+        "--j",
+        help="Rates from this j, or each of 0,2 or 0:3 or all.  [default: thermal]",
+        metavar="J",
+    ),
+]
+Spins = Annotated[
+    str | None,
+    Option(
+        help="Weights of the reactant's even and odd j, such as 1,0 for para-H2.  "
+        "[default: from the nuclear spin]",
+        metavar="E,O",
+    ),
+]
+QuasiBound = Annotated[
+    bool | None,
+    Option(
+        "--quasi-bound/--no-quasi-bound", help="Quasi-bound levels in a mixture.  [default: on]"
+    ),
+]
+Degeneracy = Annotated[
+    float | None, Option(help=f"Electronic degeneracy factor.  [default: {defaults.DEGENERACY:g}]")
+]
+SavedObservable = Annotated[
+    str | None,
+    Option(
+        help=f"As for simulate or rate.  [default: {defaults.OBSERVABLE}, or a sample's own]",
+        metavar="NAME",
+    ),
+]
+Masses = Annotated[
+    str | None,
+    Option(help="Of A, B and C in daltons, in place of the atoms' own.", metavar="A,B,C"),
+]
+Out = Annotated[
+    Path | None, Option(help="Save the run in this new folder as it goes.", metavar="DIR")
+]
+ChunkSize = Annotated[
+    int | None, Option(help=f"Trajectories in a saved file.  [default: {defaults.CHUNK_SIZE}]")
 ]
 
 Seed = Annotated[int | None, Option(help="Seed of the random streams.  [default: drawn and shown]")]

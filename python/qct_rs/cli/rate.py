@@ -15,35 +15,41 @@ def rate(
     temperature: Annotated[
         str, Option(help="In kelvin. Several as 200,300 or 100:500:50.", metavar="T")
     ],
-    v: Annotated[int | None, Option("--v", help="Only this vibrational level.")] = None,
-    j: Annotated[
-        int | None, Option("--j", help="Only this level.  [default: a thermal mixture]")
-    ] = None,
+    v: o.Vibrations = None,
+    j: o.Rotations = None,
+    observable: Annotated[
+        str, Option(help="totals, states, inelastic, transitions or dissociation.", metavar="NAME")
+    ] = defaults.RATE_OBSERVABLE,
     method: Annotated[
-        str, Option(help="Any of histogram, standard, modified and qpst.", metavar="LIST")
-    ] = defaults.METHOD,
-    degeneracy: Annotated[
-        float, Option(help="Electronic degeneracy factor.")
-    ] = defaults.DEGENERACY,
-    spins: Annotated[
-        str | None,
+        str,
         Option(
-            help="Weights of even and odd j, such as 1,0 for para-H2.  [default: "
-            "from the nuclear spin]",
-            metavar="E,O",
+            help="Any of balanced, histogram, standard, modified, qpst and sqm.", metavar="LIST"
         ),
-    ] = None,
+    ] = defaults.METHOD,
+    internal_temperature: o.InternalTemperature = None,
+    degeneracy: o.Degeneracy = None,
+    spins: o.Spins = None,
+    quasi_bound: o.QuasiBound = None,
     coverage: Annotated[
-        float, Option(help="Share of the gas that the mixture's levels must hold.")
+        float, Option(help="Share of each rate that the levels and energies must hold.")
     ] = defaults.COVERAGE,
     trajectories: Annotated[
-        str, Option(help="About how many for each temperature.", metavar="N")
-    ] = str(defaults.RATE_TRAJECTORIES),
+        str | None,
+        Option(
+            help=f"In all, for every temperature.  [default: {defaults.RATE_TRAJECTORIES}]",
+            metavar="N",
+        ),
+    ] = None,
+    target_error: o.TargetError = None,
+    out: o.Out = None,
+    chunk_size: o.ChunkSize = None,
+    masses: o.Masses = None,
     seed: o.Seed = None,
     shift: o.Shift = None,
     epsilon: o.Epsilon = None,
     parity: o.Parity = None,
     edge: o.Edge = None,
+    product_spins: o.ProductSpins = None,
     capture: Annotated[bool, Option("--capture", help="Add the capture rate of qpst.")] = False,
     c4: o.C4 = None,
     c6: o.C6 = None,
@@ -69,17 +75,14 @@ def rate(
     instruction_set: o.InstructionSet = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Rate coefficients k(T), by trajectories or quantum phase space theory."""
-    with interruptible():
+    """Rate coefficients k(T), by trajectories or a statistical theory."""
+    with interruptible(out):
         from qct_rs.cli.rate_report import RateReport
         from qct_rs.kinetics import api
         from qct_rs.qct.propagate.cluster import connect
 
         report, given = RateReport(context.params), o.arguments(context.params)
         with connect(scheduler) as client:
-            table = api.rate(**given, client=client, progress=True)
-        state = (
-            f"v = {v or 0}, j = {j}" if j is not None else "thermal" if v is None else f"v = {v}"
-        )
+            found = api.compute(given | {"client": client})
         opened = given.get("surface", defaults.SURFACE)
-        report.show(table, f"{reaction}({state})", reaction=reaction, surface=opened, v=v, j=j)
+        report.show(found.table, found.conditions, found.sample, reaction=reaction, surface=opened)

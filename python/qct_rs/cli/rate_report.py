@@ -6,12 +6,15 @@ from typing import Any
 import polars as pl
 
 from qct_rs.cli.output import Output
+from qct_rs.cli.run_report import fact_lines
 from qct_rs.inputs.checks import output_file
 from qct_rs.inputs.units import energy_series
 from qct_rs.kinetics.arrhenius import check_temperatures, curve_columns, fit_arrhenius
 from qct_rs.kinetics.cantera_file import write_cantera
 from qct_rs.output.columns import grouped
 from qct_rs.output.tables import text_table
+from qct_rs.qct.conditions import Conditions
+from qct_rs.qct.run import Run
 from qct_rs.surfaces.opening import SurfaceLike
 
 _FITS = "Fits of k = A Tⁿ exp(−Ea/kT), with T in K"
@@ -39,18 +42,15 @@ class RateReport:
     def show(
         self,
         rates: pl.DataFrame,
-        title: str,
+        conditions: Conditions,
+        sample: Run | None,
         *,
         reaction: str,
         surface: SurfaceLike,
-        v: int | None = None,
-        j: int | None = None,
-        below: str = "",
     ) -> None:
-        """`v` and `j` are the reactant's, where the table has no columns for them.
-
-        `below` ends the text for people. CSV and JSON get each fit as more columns of its rates.
-        """
+        """CSV and JSON get each fit as more columns of its rates."""
+        title = f"{reaction}({conditions.levels_in_words})"
+        v, j = (it if isinstance(it, int) else None for it in (conditions.v, conditions.j))
         table, fits = rates, None
         try:
             if self._shows_fits or self._cantera:
@@ -65,6 +65,7 @@ class RateReport:
             def for_people() -> str:
                 curves = grouped(rates, curve_columns(rates))
                 fitted = "" if fits is None else _fits_for_people(fits)
+                below = fact_lines(sample) if sample else ""
                 return "\n\n".join(filter(None, (title, text_table(curves), fitted, below)))
 
             self._output.show(table, title, for_people, fits)

@@ -1,6 +1,7 @@
 """The results of runs, as the trajectory commands print them."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -9,11 +10,15 @@ from qct_rs.cli.output import Output
 from qct_rs.errors import log
 from qct_rs.output.tables import text_table
 from qct_rs.qct.run import Run
-from qct_rs.series import by_energy
+from qct_rs.series import at_each_energy, by_energy
+
+
+def fact_lines(run: Run) -> str:
+    return "\n".join(f"{name:17}{value}" for name, value in run.facts.items())
 
 
 def _for_people(run: Run, table: pl.DataFrame, observable: str, binning: Mapping[str, Any]) -> str:
-    if observable in ("states", "inelastic"):
+    if observable in ("states", "inelastic", "transitions"):
         table = run.mark_open(table)
     parts = [run.title, text_table(table)]
     if observable != "totals":
@@ -21,8 +26,14 @@ def _for_people(run: Run, table: pl.DataFrame, observable: str, binning: Mapping
     broken = run.diagnostics.outcomes
     if observable != "dissociation" and broken["quasi_bound"] + broken["dissociated"]:
         parts.append(text_table(run.dissociation_cross_sections(**binning)))
-    parts.append("\n".join(f"{name:17}{value}" for name, value in run.facts.items()))
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, fact_lines(run)])
+
+
+def _results(
+    run: Run, observable: str, binning: Mapping[str, Any], for_people: bool
+) -> tuple[pl.DataFrame, str]:
+    table = run.observable(observable, **binning)
+    return table, _for_people(run, table, observable, binning) if for_people else ""
 
 
 def _note_for_programs(run: Run, table: pl.DataFrame, observable: str) -> None:
@@ -44,15 +55,18 @@ def show_runs(
     runs: Sequence[Run], is_scan: bool, output: Output, observable: str, binning: Mapping[str, Any]
 ) -> None:
     observable = observable.strip().lower()
-    tables = [(run, run.observable(observable, **binning)) for run in runs]
+    cases = [
+        (run.ec_mev, partial(_results, run, observable, binning, output.format == "table"))
+        for run in runs
+    ]
+    tables, texts = zip(*at_each_energy(cases), strict=True)
     if output.format != "table":
-        for run, table in tables:
+        for run, table in zip(runs, tables, strict=True):
             _note_for_programs(run, table, observable)
     title = runs[0].title.replace(f" at {runs[0].ec_mev:g} meV", "") if is_scan else runs[0].title
-    output.show(
-        by_energy([(run.ec_mev, table) for run, table in tables]) if is_scan else tables[0][1],
-        title,
-        lambda: "\n\n\n".join(
-            _for_people(run, table, observable, binning) for run, table in tables
-        ),
+    table = (
+        by_energy([(run.ec_mev, it) for run, it in zip(runs, tables, strict=True)])
+        if is_scan
+        else tables[0]
     )
+    output.show(table, title, lambda: "\n\n\n".join(texts))

@@ -30,7 +30,17 @@ def _elements() -> dict[str, Any]:
 
 @cache
 def find_atom(text: str) -> Atom | None:
-    """The atom written as `F`, `35Cl`, `D` or `Mu`, in any letter case, or None."""
+    """The atom written as `F`, `35Cl`, `D` or `Mu`, in any letter case, or None.
+
+    `Rb[85.5]` gives it that mass in daltons.
+    """
+    if weighed := re.fullmatch(r"(\w+)\[(\d+(?:\.\d+)?)\]", text):
+        found, mass = find_atom(weighed[1]), float(weighed[2])
+        return (
+            Atom(f"{found.name}[{weighed[2]}]", found.element, mass * DALTON)
+            if found and mass
+            else None
+        )
     match = re.fullmatch(r"([0-9]{0,3})([a-z]{1,2})", text.lower())
     if match is None:
         return None
@@ -63,6 +73,7 @@ def atom(text: str) -> Atom:
 
 
 def nuclear_spin(of: Atom) -> Fraction | None:
+    of = atom(of.name.partition("[")[0])
     if of.name == "Mu":
         return Fraction(1, 2)
     isotope = _elements()[of.element.lower()][round(of.mass / DALTON)]

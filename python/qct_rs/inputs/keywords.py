@@ -67,9 +67,17 @@ GLOSSARY = {
     "precision": Keyword("Of the forces: auto, single or double.", defaults.PRECISION),
     "inelastic": Keyword("Cover inelastic collisions too, which reach further in J."),
     "direct": Keyword("Call a Python or compiled surface itself, not a table of it."),
+    "allocation": Keyword(
+        "How trajectories are shared among the partial waves: by their variance and cost, or as "
+        "in the paper, by 2J + 1.",
+        defaults.ALLOCATION,
+    ),
+    "masses": Keyword("The masses of A, B and C in daltons.", "those of the atoms named"),
     "chunk_size": Keyword("Trajectories in one saved file.", f"{defaults.CHUNK_SIZE:,}"),
-    "method": Keyword("Any of histogram, standard and modified.", defaults.METHOD),
-    "shift": Keyword("The rotational shift: capture, threshold, sampled or none.", defaults.SHIFT),
+    "method": Keyword("Any of balanced, histogram, standard and modified.", defaults.METHOD),
+    "shift": Keyword(
+        "The rotational shift: calibrated, capture, threshold, sampled or none.", defaults.SHIFT
+    ),
     "epsilon": Keyword("The width of the Gaussians, in quanta.", defaults.EPSILON),
     "parity": Keyword("Apply the parity factor.", True),
     "edge": Keyword("Apply the edge factor.", True),

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qct_rs.errors import QctError
 from qct_rs.inputs.atoms import Atom, atom, diatom_name, find_atom
+from qct_rs.inputs.checks import within
 
 ARRANGEMENTS = ("AB", "BC", "AC")
 PAIRS = ((0, 1), (1, 2), (0, 2))
@@ -53,12 +55,30 @@ class Reaction:
 def parse_reaction(text: str) -> Reaction:
     """Reads `H+D2`, `H⁺ + D₂`, `D++H2`, `f + hd` or `O + H37Cl`."""
     plain = re.sub(r"\s", "", unicodedata.normalize("NFKC", str(text))).replace("−", "-")
-    match = re.fullmatch(r"(\w+)([+-]?)\+(\w+)([+-]?)", plain)
+    match = re.fullmatch(r"([\w\[\].]+)([+-]?)\+([\w\[\].]+)([+-]?)", plain)
     if match is None:
         raise QctError(f"cannot read the reaction '{text}'; write atom + diatom, such as H+D2")
     if find_atom(match[1]) is None and find_atom(match[3]) is not None:
         raise QctError(f"cannot read the reaction '{text}'; the atom comes first, as in H+D2")
     return Reaction((atom(match[1]), *parse_diatom(match[3])), (match[2], match[4]))
+
+
+def with_masses(text: str, masses: str | Sequence[float] | None) -> str:
+    """The reaction with the masses of A, B and C in daltons written into it, as in `Rb[85.5]`."""
+    if masses is None:
+        return text
+    try:
+        a, b, c = map(float, masses.split(",") if isinstance(masses, str) else masses)
+    except (ValueError, TypeError):
+        raise QctError(
+            f"masses are three numbers in daltons, for A, B and C, not {masses!r}"
+        ) from None
+    reaction = parse_reaction(text)
+    first, second, third = (
+        atom(f"{it.name.partition('[')[0]}[{within('a mass', mass, 1e-3, 1e6, 'daltons'):.12g}]")
+        for it, mass in zip(reaction.atoms, (a, b, c), strict=True)
+    )
+    return str(Reaction((first, second, third), reaction.charges))
 
 
 def parse_diatom(text: str) -> tuple[Atom, Atom]:

@@ -1,177 +1,178 @@
-"""Rate coefficients.
+"""Rate coefficients, by trajectories and by the statistical theories."""
 
-With y = √(E/kT), k = √(8kT/πμ) ∫ σ 2y³ exp(−y²) dy. That is smooth in y even for a Langevin
-cross section, so the trapezoid rule converges fast. Leaving out every other node estimates its
-error.
-"""
-
-import hashlib
-import warnings
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import polars as pl
 
 from qct_rs import defaults
-from qct_rs.errors import QctError, QctWarning, warn
-from qct_rs.inputs.checks import choices, whole, within
+from qct_rs.errors import QctError
+from qct_rs.inputs.checks import choices, within
 from qct_rs.inputs.keywords import Keyword, Names, PathLike, Quantity, Weights, arguments, public
-from qct_rs.inputs.reaction import REACTANT, Reaction
-from qct_rs.inputs.units import (
-    ANGSTROM,
-    CUBIC_CENTIMETRE_PER_SECOND,
-    KELVIN,
-    MEV,
-    Series,
-    energy_series,
-)
-from qct_rs.kinetics.gas import Gas, mixture
-from qct_rs.kinetics.statistical import statistical_rates
-from qct_rs.qct.drive.filling import GrowingRun, complete
-from qct_rs.qct.drive.starting import start_part
-from qct_rs.qct.pilot.planner import Planner
-from qct_rs.qct.settings import (
-    MAX_IN_MEMORY,
-    METHODS,
-    Binning,
-    Resources,
-    Settings,
-)
+from qct_rs.inputs.reaction import Reaction, with_masses
+from qct_rs.inputs.units import Series
+from qct_rs.kinetics import statistical
+from qct_rs.kinetics.gas import Gas
+from qct_rs.qct import settings
+from qct_rs.qct.analysis.rates import laid_out
+from qct_rs.qct.conditions import KEYWORDS, Conditions, Numbers, State
+from qct_rs.qct.drive.starting import start_thermal
+from qct_rs.qct.run import Run
 from qct_rs.statistical.model import Model
 from qct_rs.surfaces.opening import SurfaceLike
-from qct_rs.system.arrangements import System, checked_state
+from qct_rs.system.arrangements import System
 from qct_rs.system.spins import spin_weights
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_SPACING = 0.25
-_FIRST_NODES, _MORE_NODES = 14, 4
-# The integral goes on while its last node holds more than this share, up to this E/kT.
-_TAIL, _LAST_ENERGY = 2e-3, 49
-
-Level = tuple[int, int, float]
-Key = tuple[str, str]
-"""A method and a product."""
+_LOWEST_FOR_TRAJECTORIES_K = 1.0
 
 
-@dataclass
-class _Integral:
-    """A sum over nodes, of which the even ones alone give the same integral more coarsely."""
-
-    value: float = 0.0
-    variance: float = 0.0
-    odd_minus_even: float = 0.0
-
-    def add(self, node: int, term: float, error: float = 0.0) -> None:
-        self.value += term
-        self.variance += error**2
-        self.odd_minus_even += term if node % 2 else -term
-
-    @property
-    def error(self) -> float:
-        # The difference of the two rules holds the statistical variance too, so take the larger.
-        return float(max(np.sqrt(self.variance), abs(self.odd_minus_even)))
+@dataclass(frozen=True)
+class Rates:
+    table: pl.DataFrame
+    conditions: Conditions
+    sample: Run | None
+    """The trajectories, if a method needed any."""
 
 
-def _weight(y: float, spacing: float) -> float:
-    return float(2 * y**3 * np.exp(-y * y) * spacing)
+def _conditions(reaction: Reaction, options: Mapping[str, Any]) -> Conditions:
+    conditions = Conditions([1.0], (1, 1)).updated(options)
+    if conditions.j is None or conditions.j == "all":
+        return replace(conditions, spins=spin_weights(reaction, options.get("spins")))
+    return conditions
 
 
-class _TrajectoryRates:
-    def __init__(
-        self, system: System, methods: Sequence[str], count: int, options: Mapping[str, Any]
-    ) -> None:
-        self.resources, self.count = Resources.checked(options), count
-        self.planner = Planner(system, self.resources)
-        self.settings = Settings.checked(str(system.reaction), 1.0, 0, 0, options)
-        self.binning = Binning().updated({**options, "method": methods}, 0)
-        self.settings.announce_seed(options)
-
-    def _node(self, kt: float, level: Level, node: int, share: float) -> GrowingRun:
-        v, j, _ = level
-        ec_mev = float(f"{(node * _SPACING) ** 2 * kt / MEV:.9g}")
-        # Each node has a seed of its own, so that their errors are independent.
-        digest = hashlib.sha256(repr((self.settings.seed, v, j, ec_mev)).encode()).digest()
-        settings = replace(self.settings, ec_mev=ec_mev, v=v, j=j, seed=int.from_bytes(digest[:8]))
-        count, at_hand_mev = round(share * self.count), max(ec_mev, 2 * kt / MEV)
-        return start_part(self.planner, settings, self.binning, count, at_hand_mev)
-
-    def integrals(self, kt: float, levels: Sequence[Level]) -> dict[Key, _Integral]:
-        integrals: dict[Key, _Integral] = defaultdict(_Integral)
-        nodes = range(1, _FIRST_NODES + 1)
-        while True:
-            # A barrier moves the integrand up in energy, so nodes share trajectories evenly.
-            cases = [(level, node) for level in levels for node in nodes]
-            runs = [self._node(kt, *case, case[0][2] / _FIRST_NODES) for case in cases]
-            complete(runs, self.resources)
-            tail: dict[Key, float] = defaultdict(float)
-            for (level, node), growing in zip(cases, runs, strict=True):
-                run, weight = growing.result(), level[2] * _weight(node * _SPACING, _SPACING)
-                with warnings.catch_warnings():
-                    # Closed channels and pooled strata are expected at some nodes.
-                    warnings.filterwarnings("ignore", ".* (is closed at|were pooled)", QctWarning)
-                    totals = run.totals()
-                for method, product, sigma, error, _ in totals.iter_rows():
-                    integrals[method, product].add(node, weight * sigma, weight * error)
-                    tail[method, product] += weight * sigma * (node == nodes[-1])
-            whole_rate = max((it.value for it in integrals.values()), default=1)
-            if whole_rate > 0 and all(
-                tail[key] <= _TAIL * it.value for key, it in integrals.items()
-            ):
-                return integrals
-            if (nodes[-1] * _SPACING) ** 2 >= _LAST_ENERGY:
-                warn(
-                    f"at {kt / KELVIN:g} K the rate comes from above {_LAST_ENERGY} kT, "
-                    "so it is only a lower bound"
-                )
-                return integrals
-            nodes = range(nodes.stop, nodes.stop + _MORE_NODES)
+def _initial_states(model: Model, conditions: Conditions) -> list[State]:
+    v, j = conditions.vibration, conditions.j
+    if not isinstance(v, list | str) and not isinstance(j, list | str):
+        return [(v, j)]
+    spectrum = model.channels[0].spectrum
+    if model.system is None:
+        if isinstance(v, str) or isinstance(j, str):
+            raise QctError("a model has no highest level; list the levels in place of 'all'")
+        return [
+            (a, b)
+            for a in (v if isinstance(v, list) else [v])
+            for b in (j if isinstance(j, list) else [j])
+        ]
+    selections = conditions.select(spectrum.levels(float("inf")), float("inf"))
+    conditions.warn_of_missing(selections, "the statistical methods need a bound level")
+    return selections.states
 
 
-def _rows(
-    integrals: Mapping[Key, _Integral], reaction: Reaction, temperature: float, degeneracy: float
-) -> Iterable[tuple[str, str, float, float, float]]:
-    speed = np.sqrt(8 * temperature * KELVIN / (np.pi * reaction.orbit_mass(REACTANT)))
-    scale = float(degeneracy * speed * ANGSTROM**2 / CUBIC_CENTIMETRE_PER_SECOND)
-    return (
-        (*key, temperature, scale * it.value, scale * it.error) for key, it in integrals.items()
+def _statistical(model: Model, method: str, conditions: Conditions, capture: bool) -> pl.DataFrame:
+    gases = [
+        Gas(kelvin, conditions.internal_k(kelvin), v, j, conditions.spins)
+        for kelvin in conditions.temperatures_k
+        for v, j in _initial_states(model, conditions)
+    ]
+    tables = statistical.statistical_rates(
+        model, method, gases, conditions.observable, coverage=conditions.coverage, capture=capture
+    )
+    return pl.concat(
+        table.with_columns(
+            pl.col("^.*_cm3_s$") * conditions.degeneracy,
+            method=pl.lit(method),
+            v_initial=pl.lit(gas.v, pl.Int64),
+            j_initial=pl.lit(gas.j, pl.Int64),
+            temperature_K=pl.lit(gas.temperature, pl.Float64),
+        )
+        for gas, table in zip(gases, tables, strict=True)
     )
 
 
+def _check_methods(
+    counted: Sequence[str], sampled: Sequence[str], options: Mapping[str, Any]
+) -> None:
+    if not counted and any(options.get(it) for it in ("capture", "model", "c4", "c6", "close_ac")):
+        raise QctError("capture, c4, c6, close_ac and model belong to the method qpst")
+    if sampled and options.get("model"):
+        raise QctError(f"{sampled[0]} needs a surface; a model serves only qpst")
+    if not sampled and options.get("out"):
+        raise QctError(
+            f"{counted[0]} runs no trajectories, so there is nothing to save; leave out --out"
+        )
+
+
+def compute(options: Mapping[str, Any]) -> Rates:
+    """`options` are the arguments of `rate`."""
+    known = (*settings.METHODS, *statistical.METHODS)
+    methods = sorted(choices("method", options["method"], known), key="balanced".__eq__)
+    counted, sampled = (
+        [it for it in methods if it in kind] for kind in (statistical.METHODS, settings.METHODS)
+    )
+    _check_methods(counted, sampled, options)
+    reaction = with_masses(options["reaction"], options.get("masses"))
+    model = Model(reaction, options) if counted else None
+    system = (
+        model.system if model else System.open(reaction, options.get("surface") or defaults.SURFACE)
+    )
+    source = model or system
+    assert source is not None
+    conditions, tables, sample = _conditions(source.reaction, options), [], None
+    if sampled:
+        within(
+            "for trajectories, the temperature",
+            min(conditions.temperatures_k),
+            _LOWEST_FOR_TRAJECTORIES_K,
+            1e5,
+            "K",
+        )
+    if model is not None:
+        capture = bool(options.get("capture"))
+        tables = [
+            laid_out(_statistical(model, it, conditions, capture), conditions, methods)
+            for it in counted
+        ]
+    if sampled:
+        assert system is not None
+        sample = start_thermal(system, conditions, {**options, "method": sampled})
+        tables.append(sample.rates())
+    table = pl.concat(tables).sort(pl.col("method").cast(pl.Enum(methods)), maintain_order=True)
+    return Rates(table, conditions, sample)
+
+
 @public(
-    temperature='In kelvin. Several as a list, "200,300" or "100:500:50".',
-    v=Keyword("Only this vibrational level.", "a thermal mixture"),
-    j=Keyword("Only this level, of v = 0 unless `v` is given.", "a thermal mixture"),
-    method="Any of histogram, standard, modified and qpst.",
-    degeneracy="An electronic degeneracy factor that multiplies every rate.",
-    spins=Keyword(
-        "Weights of even and odd j, such as (1, 0) for para-H₂.", "from the nuclear spin"
+    method=f"Any of {', '.join((*settings.METHODS, *statistical.METHODS))}.",
+    coverage="The share of each rate that the levels and energies must hold.",
+    capture='Add the capture rate of a statistical method, as the product "capture".',
+    trajectories=Keyword(
+        "How many to run, for all temperatures and levels. With `target_error` it is the cap.",
+        f"{defaults.RATE_TRAJECTORIES:,}",
     ),
-    coverage="The share of the gas that the levels of a mixture must hold.",
-    capture='Add the capture rate of qpst, as the product "capture".',
-    trajectories="About how many to run for each temperature.",
+    target_error=Keyword('Run until every total rate is this precise, as 0.01 or "1%".', "none"),
+    out=Keyword(
+        "A new or empty folder for the sample, which `Run.rates` can weigh again.", "not saved"
+    ),
+    jmax=Keyword("It has no effect on rates.", "none"),
+    **KEYWORDS,
 )
 def rate(
     reaction: str,
     temperature: Series,
     *,
-    v: int | None = None,
-    j: int | None = None,
-    method: Names = defaults.METHOD,
-    degeneracy: float = defaults.DEGENERACY,
+    v: Numbers | None = None,
+    j: Numbers | None = None,
+    observable: str | None = None,
+    internal_temperature: Quantity | None = None,
     spins: Weights | None = None,
+    quasi_bound: bool | None = None,
+    degeneracy: float | None = None,
+    method: Names = defaults.METHOD,
     coverage: float = defaults.COVERAGE,
     capture: bool = False,
-    trajectories: int = defaults.RATE_TRAJECTORIES,
+    trajectories: int | None = None,
+    target_error: float | str | None = None,
+    out: PathLike | None = None,
     shift: str | None = None,
     epsilon: float | None = None,
     parity: bool | None = None,
     edge: bool | None = None,
     surface: SurfaceLike | None = None,
+    masses: Weights | None = None,
     model: PathLike | None = None,
     c4: float | None = None,
     c6: float | None = None,
@@ -191,12 +192,13 @@ def rate(
     client: "Client | None" = None,
     progress: bool = False,
 ) -> pl.DataFrame:
-    """Computes rate coefficients k(T) in cm³/s.
+    """Computes rate coefficients k(T) in cm³/s. One sample of trajectories serves them all.
 
     Returns
     -------
     polars.DataFrame
-        `method, product, temperature_K, k_cm3_s, k_err_cm3_s`.
+        `method, product, temperature_K, k_cm3_s, k_err_cm3_s`, and for other observables the
+        columns in `docs/rates.md`.
 
     Raises
     ------
@@ -208,56 +210,4 @@ def rate(
     >>> qct_rs.rate("D+H2", [100, 300], method="qpst")["temperature_K"].to_list()
     [100.0, 300.0]
     """
-    options = arguments(locals())
-    temperatures = [
-        within("the temperature", it, 1, 20_000, "K")
-        for it in energy_series("temperature", temperature, "K")
-    ]
-    methods = choices("method", method, (*METHODS, "qpst"))
-    degeneracy = within("the degeneracy factor", degeneracy, 1e-6, 1e3)
-    coverage = within("the coverage", coverage, 0.5, 0.999999)
-    count = whole("the number of trajectories", trajectories, 1, MAX_IN_MEMORY)
-    state = checked_state(v or 0, j or 0)
-
-    theory = Model(reaction, options) if "qpst" in methods else None
-    if theory is None and (
-        capture or any(options.get(it) for it in ("model", "c4", "c6", "close_ac"))
-    ):
-        raise QctError("capture, c4, c6, close_ac and model belong to the method qpst")
-    system = (
-        theory.system
-        if theory
-        else System.open(reaction, options.get("surface") or defaults.SURFACE)
-    )
-    sampled = None
-    if by_trajectories := [it for it in methods if it != "qpst"]:
-        if system is None:
-            raise QctError(f"{by_trajectories[0]} needs a surface; a model serves only qpst")
-        sampled = _TrajectoryRates(system, by_trajectories, count, options)
-
-    parsed = theory.reaction if theory else system.reaction  # type: ignore[union-attr]
-    weights = spin_weights(parsed, spins) if j is None else (1, 1)
-    rows: list[tuple[str, str, float, float, float]] = []
-    for kelvin in temperatures if sampled else ():
-        assert sampled is not None
-        assert system is not None
-        levels = [(*state, 1.0)]
-        if j is None:
-            levels = mixture(system.curves[REACTANT], kelvin, v, weights, coverage)
-        rows += _rows(sampled.integrals(kelvin * KELVIN, levels), parsed, kelvin, degeneracy)
-    if theory is not None:
-        gases = [Gas(it, it, v, j, weights) for it in temperatures]
-        tables = statistical_rates(theory, "qpst", gases, coverage=coverage, capture=capture)
-        rows += [
-            ("qpst", product, kelvin, degeneracy * k, degeneracy * error)
-            for kelvin, table in zip(temperatures, tables, strict=True)
-            for product, k, error in table.iter_rows()
-        ]
-    schema = {
-        "method": str,
-        "product": str,
-        "temperature_K": float,
-        "k_cm3_s": float,
-        "k_err_cm3_s": float,
-    }
-    return pl.DataFrame(sorted(rows, key=lambda row: methods.index(row[0])), schema, orient="row")
+    return compute(arguments(locals())).table

@@ -1,18 +1,17 @@
 """What was derived from the settings and the surface. With it, binning needs no surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta
 
+from qct_rs.arrays import Floats, Integers
 from qct_rs.inputs.reaction import PRODUCTS
-from qct_rs.inputs.units import MEV
-from qct_rs.qct.settings import ChunkSize, Positive, QuantumNumber, TotalJ, one_of
-from qct_rs.system.arrangements import System
-from qct_rs.system.capture import quantum_limit
+from qct_rs.qct.settings import ChunkSize, NotNegative, Positive, QuantumNumber, TotalJ, one_of
+from qct_rs.qct.thermal_plan import ThermalPlan
 
 Count = Annotated[int, Meta(ge=0, le=2**40)]
-NotNegative = Annotated[float, Meta(ge=0)]
 
 
 @dataclass(frozen=True)
@@ -27,20 +26,8 @@ class Channel:
     levels: list[tuple[QuantumNumber, QuantumNumber, NotNegative, Count | None]]
     """v, j, translational energy in meV and highest l, for each open quantum level."""
 
-    @classmethod
-    def of(cls, system: System, pair: int, initial: float, collision_energy: float) -> "Channel":
-        curve = system.curves[pair]
-        ground = curve.level(0, 0)
-        if ground is None:
-            return cls(system.reaction.diatom(pair), None, False, [])
-        levels = curve.levels(initial + collision_energy)
-        translation = initial + collision_energy - levels.energy
-        capture = system.capture(pair)
-        limits = quantum_limit(capture, translation).tolist() if capture else [None] * len(levels.v)
-        energies = (translation / MEV).round(6).tolist()
-        rows = zip(levels.v.tolist(), levels.j.tolist(), energies, limits, strict=True)
-        threshold = round((ground - initial) / MEV, 6)
-        return cls(system.reaction.diatom(pair), threshold, capture is not None, list(rows))
+    capture_limits: list[tuple[Positive, NotNegative]] = field(default_factory=list)
+    """The classical l_M against the translational energy in meV, where V₀ captures."""
 
 
 @dataclass(frozen=True)
@@ -63,12 +50,37 @@ class TableError:
 
 
 def strata(jmax: int, l_max: int, j: int) -> list[tuple[int, int]]:
-    """Every (J, l) that fits the triangle. Beyond `l_max` the atom misses the start sphere."""
+    """Every (J, l) that fits the triangle, as format version 1 lists them."""
     return [
         (total, l)
         for total in range(jmax + 1)
         for l in range(abs(total - j), min(total + j, l_max) + 1)
     ]
+
+
+def partial_waves(l: Integers, j: int, jmax: int) -> Floats:
+    """Σ (2J + 1)/(2j + 1) over the J ≤ jmax of each l. Without that limit it is 2l + 1."""
+    low, high = np.abs(l - j), np.minimum(l + j, jmax)
+    return np.asarray(np.maximum((high + 1.0) ** 2 - low**2, 0) / (2 * j + 1))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the trajectories of one energy are drawn, and how they come in from afar."""
+
+    l_shares: Annotated[list[NotNegative], Meta(min_length=1)]
+    """The relative number of trajectories at l = 0, 1, 2, …"""
+    far_distance_bohr: Positive
+    """Where the interaction is negligible even at the collision energy."""
+    escape_energy_mev: NotNegative
+    """Fragments with this much radial energy at the start distance are sure to part."""
+    approach: bool
+    """Whether the reactant is brought in as a rigid rotor to the start distance."""
+    time_limit_ps: Positive
+    capture_scale: NotNegative | None = None
+    """s: the cross section for at least one exchange, over that for capture by V₀."""
+    inelastic_highest_j: Count | None = None
+    """The highest J at which the pilot saw a change of level, in a run that covers those."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +100,13 @@ class Plan:
     channels: Annotated[list[Channel], Meta(min_length=3, max_length=3)]
     """AB, BC and AC."""
     table: TableError | None
+    sampling: Sampling | None = None
+    thermal: ThermalPlan | None = None
+    """A run has one of these two, or in format version 1 neither."""
+
+    @property
+    def counts_exchanges(self) -> bool:
+        return self.sampling is not None or self.thermal is not None
 
     @property
     def products(self) -> list[str]:

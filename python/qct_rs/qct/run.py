@@ -16,13 +16,19 @@ from qct_rs.inputs.keywords import (
     Keyword,
     Names,
     PathLike,
+    Quantity,
+    Weights,
+    arguments,
     public,
 )
 from qct_rs.inputs.reaction import REACTANT, parse_reaction
+from qct_rs.inputs.units import Series
 from qct_rs.qct.analysis import observables
 from qct_rs.qct.analysis.diagnostics import Diagnostics
-from qct_rs.qct.analysis.summary import as_html
+from qct_rs.qct.analysis.rates import check_covered, rates
+from qct_rs.qct.analysis.summary import as_html, facts
 from qct_rs.qct.analysis.sweep import Analysis
+from qct_rs.qct.conditions import KEYWORDS, Numbers
 from qct_rs.qct.origin import Origin
 from qct_rs.qct.propagate.ensemble import local_backend
 from qct_rs.qct.replay import Trajectory
@@ -30,6 +36,7 @@ from qct_rs.qct.settings import Binning
 from qct_rs.qct.store.folder import Folder
 from qct_rs.qct.store.manifest import Manifest
 from qct_rs.qct.table import Chunk, gaps, in_order, whole_chunks
+from qct_rs.series import best_method_last
 from qct_rs.surfaces.opening import SurfaceLike
 
 # A larger run takes seconds to read, which a notebook must not spend unasked.
@@ -40,7 +47,9 @@ _AS_STARTED = {
 
 
 class Run:
-    """The trajectories of one reaction at one energy. Made by `run`, `load` and `resume`.
+    """The trajectories of one reaction at one energy, or a thermal sample that `rate` saved.
+
+    It is made by `run`, `load` and `resume`.
 
     Its observables bin the trajectories again, in any way, and propagate nothing. A pickle
     holds all the trajectories, and like a saved run it finds its surface again only to replay.
@@ -53,6 +62,8 @@ class Run:
         """What was asked for."""
         self.plan = manifest.plan
         """What was derived from that: the range of J, the step, the levels and so on."""
+        self.conditions = manifest.conditions
+        """Of a thermal sample: the temperatures and levels that it was drawn for."""
         self.surface_name = manifest.surface.name
 
     def __len__(self) -> int:
@@ -62,7 +73,7 @@ class Run:
         return f"<Run {self.title}: {len(self):,} trajectories{' (partial)' * self.partial}>"
 
     def _repr_html_(self) -> str:
-        if len(self) > _SUMMARISED:
+        if len(self) > _SUMMARISED or self.conditions is not None:
             return as_html(self.title, {"trajectories": f"{len(self):,}"}, None, ())
         totals, doubts = None, []
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -81,6 +92,8 @@ class Run:
     def title(self) -> str:
         """The reaction, level, energy and surface, in a line."""
         it = self.settings
+        if self.conditions is not None:
+            return f"{it.reaction}({self.conditions.levels_in_words}) on {self.surface_name}"
         return f"{it.reaction}(v = {it.v}, j = {it.j}) at {it.ec_mev:g} meV on {self.surface_name}"
 
     @property
@@ -120,26 +133,15 @@ class Run:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The counts `outcomes` and `rerun`, and `drift_median_mev` and `drift_p99_mev`."""
-        return Diagnostics.of(self.plan, self.chunks(), len(self))
+        return Diagnostics.of(self.settings, self.plan, self.chunks())
 
     @property
     def facts(self) -> dict[str, str]:
         """What became of the trajectories and how they ran, in words."""
-        plan, found = self.plan, self.diagnostics
-        outcomes = ", ".join(f"{name} {count:,}" for name, count in found.outcomes.items())
-        count = f"{len(self):,}{' (partial run)' * self.partial}"
-        facts = {
-            "trajectories": f"{count}, J from 0 to {plan.jmax}",
-            "outcomes": outcomes,
-            "energy drift": f"median {found.drift_median_mev:.2g} meV, 99th percentile "
-            f"{found.drift_p99_mev:.2g} meV; {found.rerun:,} run again at a shorter step",
-            "integration": f"step {plan.step_au:g} a.u., from {plan.start_distance_bohr:g} bohr",
-            "seed": str(self.seed),
-            "instruction set": "; ".join("{}, {} precision".format(*it) for it in self.backends),
-        }
-        if plan.table is not None:
-            facts["surface table"] = str(plan.table)
-        return facts
+        analysis = Analysis(
+            self.settings, self.plan, self._manifest.binning, self.chunks, len(self)
+        )
+        return facts(analysis, self.diagnostics, self.backends, self.partial)
 
     @public(path="A new or empty folder.")
     def save(self, path: PathLike) -> None:
@@ -171,13 +173,13 @@ class Run:
 
     def check(self) -> None:
         """Warns of anything that makes the results less than they seem."""
-        at = f"at {self.ec_mev:g} meV"
+        at = "in the thermal sample" if self.conditions else f"at {self.ec_mev:g} meV"
         if self.partial:
             missing = gaps(self._chunks, self._manifest.trajectories)
             spans = ", ".join(f"{a}-{b}" for a, b in missing[:5]) + ", …" * (len(missing) > 5)
             warn(
-                f"the run {at} is partial: it has {len(self):,} of {self._manifest.trajectories:,} "
-                f"trajectories, and the chunks {spans} are missing"
+                f"{at}, the run is partial: it has {len(self):,} of "
+                f"{self._manifest.trajectories:,} trajectories, and the chunks {spans} are missing"
             )
         makers = dict.fromkeys((*chunk.backend, chunk.package_version) for chunk in self._chunks)
         if len(makers) > 1:
@@ -190,6 +192,11 @@ class Run:
             warn(f"{at}, {problem}")
 
     def _analysis(self, options: Mapping[str, Any]) -> Analysis:
+        if self.conditions is not None:
+            raise QctError("this run is a thermal sample, which gives rates and no cross sections")
+        return self._binned(options)
+
+    def _binned(self, options: Mapping[str, Any]) -> Analysis:
         outcomes = self.diagnostics.outcomes
         if outcomes["failed"] + outcomes["out_of_time"] == len(self):
             raise QctError("every trajectory failed or ran out of time, so there is nothing to bin")
@@ -197,7 +204,7 @@ class Run:
         return Analysis(self.settings, self.plan, binning, self.chunks, len(self))
 
     def _observable(self, name: str, options: Mapping[str, Any]) -> pl.DataFrame:
-        return observables.OBSERVABLES[name](self._analysis(options))
+        return best_method_last(observables.OBSERVABLES[name](self._analysis(options)))
 
     @public(name="One of those in `docs/observables.md`.", **_AS_STARTED)
     def observable(
@@ -210,6 +217,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives an observable by the name that `--observable` takes.
 
@@ -240,6 +248,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives σ(v′, j′) in Å² and populations, for each method and product.
 
@@ -270,6 +279,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives each product's total σ in Å², with its own error.
 
@@ -301,6 +311,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives σ(v′) in Å², summed over j′.
 
@@ -331,6 +342,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives σ(j′) in Å², summed over v′.
 
@@ -361,6 +373,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives σ in Å² for AB and for AC, and the fraction of reaction that each takes.
 
@@ -391,6 +404,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives σ(v, j → v′, j′) in Å² without reaction, for a run made with `inelastic=True`.
 
@@ -412,6 +426,39 @@ class Run:
         return self._observable("inelastic", locals())
 
     @public(**_AS_STARTED)
+    def transitions(
+        self,
+        *,
+        method: Names | None = None,
+        shift: str | None = None,
+        epsilon: float | None = None,
+        parity: bool | None = None,
+        edge: bool | None = None,
+        angular_bins: str | None = None,
+        product_spins: Weights | None = None,
+    ) -> pl.DataFrame:
+        """Gives what is observed for A + A₂: σ(v, j → v′, j′) in Å², by exchange or without.
+
+        Returns
+        -------
+        polars.DataFrame
+            `method, product, v, j, sigma_A2, sigma_err_A2`, and the two parts `exchange_A2` and
+            `inelastic_A2` with their errors. The initial level has no row.
+
+        Raises
+        ------
+        QctError
+            If the three atoms are not alike, or the run does not cover inelastic collisions.
+
+        Examples
+        --------
+        >>> ortho = qct_rs.run("H+H2", 100, j=1, inelastic=True, trajectories=500, seed=1)
+        >>> ortho.transitions(method="balanced").filter(j=0)["inelastic_A2"].to_list()
+        [0.0]
+        """
+        return self._observable("transitions", locals())
+
+    @public(**_AS_STARTED)
     def dissociation_cross_sections(
         self,
         *,
@@ -421,6 +468,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives σ in Å² for three free atoms, and for quasi-bound diatoms.
 
@@ -451,6 +499,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives the reaction probability P(J), averaged over l.
 
@@ -483,6 +532,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives dσ/dΩ in Å²/sr against the angle between the incoming atom and the product.
 
@@ -513,6 +563,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives the mean shares of the energy above the product's minimum, by mode.
 
@@ -544,6 +595,7 @@ class Run:
         parity: bool | None = None,
         edge: bool | None = None,
         angular_bins: str | None = None,
+        product_spins: Weights | None = None,
     ) -> pl.DataFrame:
         """Gives σ in Å² in bins of how long a reaction lasts, from start to stop.
 
@@ -563,6 +615,57 @@ class Run:
         ['method', 'product', 'delay_low_fs', 'delay_high_fs']
         """
         return self._observable("delays" if delay else "times", locals())
+
+    @public(
+        **_AS_STARTED
+        | {name: Keyword(it.meaning, "as the run was started") for name, it in KEYWORDS.items()}
+    )
+    def rates(
+        self,
+        temperature: Series | None = None,
+        *,
+        v: Numbers | None = None,
+        j: Numbers | None = None,
+        observable: str | None = None,
+        internal_temperature: Quantity | None = None,
+        spins: Weights | None = None,
+        quasi_bound: bool | None = None,
+        degeneracy: float | None = None,
+        method: Names | None = None,
+        shift: str | None = None,
+        epsilon: float | None = None,
+        parity: bool | None = None,
+        edge: bool | None = None,
+        product_spins: Weights | None = None,
+    ) -> pl.DataFrame:
+        """Gives rate coefficients in cm³/s from the sample that `rate` saved, at any temperature
+        and for any levels that it covers. "thermal" as `v` or `j` asks for the mixture again.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of `rate`.
+
+        Raises
+        ------
+        QctError
+            If the run is one at a single energy, or does not cover the temperature or the levels.
+
+        Examples
+        --------
+        >>> _ = qct_rs.rate("H+D2", [600, 900], j=0, trajectories=500, out="sample")
+        >>> qct_rs.load("sample").rates(750, method="balanced")["temperature_K"].to_list()
+        [750.0]
+        """
+        options, sampled = arguments(locals()), self.conditions
+        if sampled is None or self.plan.thermal is None:
+            raise QctError(
+                "this run is at one collision energy, so it gives no rates; save a thermal sample "
+                "with qct-rs rate --out"
+            )
+        asked = sampled.updated(options)
+        check_covered(sampled, asked, self.plan.thermal.band_edges_mev[0])
+        return rates(self._binned(options), asked)
 
     @public(table="As `cross_sections` returns it.")
     def mark_open(self, table: pl.DataFrame) -> pl.DataFrame:
@@ -586,10 +689,11 @@ class Run:
         if not {"product", "v", "j"} <= set(table.columns):
             raise QctError("only a table with the columns product, v and j can be marked")
         names = [channel.diatom for channel in self.plan.channels]
-        names[REACTANT] += " (inelastic)"
+        names += [f"{names[REACTANT]} (inelastic)"]
+        channels = [*self.plan.channels, self.plan.channels[REACTANT]]
         levels = {
             (name, v, j)
-            for name, channel in zip(names, self.plan.channels, strict=True)
+            for name, channel in zip(names, channels, strict=True)
             for v, j, *_ in channel.levels
         }
         is_open = [row in levels for row in table.select("product", "v", "j").iter_rows()]

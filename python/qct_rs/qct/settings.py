@@ -15,13 +15,15 @@ from qct_rs.inputs.units import ENERGY_RANGE_MEV, LENGTH, TIME, Dimension, split
 from qct_rs.qct.builds import enlist
 from qct_rs.system.arrangements import MAX_QUANTUM_NUMBER, checked_state
 from qct_rs.system.factors import MAX_TOTAL_J
+from qct_rs.system.spins import checked_spins
 
 if TYPE_CHECKING:
     from distributed import Client
 
-METHODS = ("histogram", "standard", "modified")
-SHIFTS = ("capture", "threshold", "sampled", "none")
+METHODS = ("histogram", "standard", "modified", "balanced")
+SHIFTS = ("calibrated", "capture", "threshold", "sampled", "none")
 ANGULAR_BINS = ("standard", "gaussian")
+ALLOCATIONS = ("variance", "paper")
 PRECISIONS = ("auto", "single", "double")
 
 MAX_TRAJECTORIES = 1_000_000_000
@@ -29,6 +31,7 @@ MAX_IN_MEMORY = 50_000_000
 MAX_THREADS = 1024
 
 Positive = Annotated[float, Meta(gt=0, lt=1e300)]
+NotNegative = Annotated[float, Meta(ge=0, lt=1e300)]
 QuantumNumber = Annotated[int, Meta(ge=0, le=MAX_QUANTUM_NUMBER)]
 TotalJ = Annotated[int, Meta(ge=0, le=MAX_TOTAL_J)]
 ChunkSize = Annotated[int, Meta(ge=1, le=1_000_000)]
@@ -51,11 +54,20 @@ class Binning:
     method: Annotated[tuple[Annotated[str, one_of(METHODS)], ...], Meta(min_length=1)] = tuple(
         defaults.METHOD.split(",")
     )
-    shift: Annotated[str, one_of(SHIFTS)] = defaults.SHIFT
+    shift: Annotated[str, one_of(SHIFTS)] | None = None
+    """None gives each method its own."""
     epsilon: Annotated[float, Meta(ge=1e-4, le=1)] = defaults.EPSILON
     parity: bool = True
     edge: bool = True
     angular_bins: Annotated[str, one_of(ANGULAR_BINS)] = defaults.ANGULAR_BINS
+    product_spins: tuple[NotNegative, NotNegative] | None = None
+
+    def shift_of(self, method: str) -> str:
+        """histogram and standard have no shift."""
+        return (self.shift or defaults.SHIFTS[method]) if method in defaults.SHIFTS else "none"
+
+    def uses_shift(self, shift: str) -> bool:
+        return any(self.shift_of(method) == shift for method in self.method)
 
     @classmethod
     def given(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -65,12 +77,13 @@ class Binning:
     def updated(self, options: Mapping[str, Any], initial_j: int) -> "Binning":
         raw = replace(self, **self.given(options))
         binning = Binning(
-            choices("method", raw.method, METHODS),
-            choice("shift", raw.shift, SHIFTS),
+            tuple(sorted(choices("method", raw.method, METHODS), key="balanced".__eq__)),
+            None if raw.shift is None else choice("shift", raw.shift, SHIFTS),
             within("epsilon", raw.epsilon, 1e-4, 1),
             bool(raw.parity),
             bool(raw.edge),
             choice("kind of angular bins", raw.angular_bins, ANGULAR_BINS),
+            None if raw.product_spins is None else checked_spins(raw.product_spins),
         )
         if binning.angular_bins == "gaussian" and initial_j > 0:
             raise QctError(
@@ -85,7 +98,8 @@ class Settings:
     """Everything that the trajectories depend on, besides the surface."""
 
     reaction: str
-    ec_mev: CollisionEnergy
+    ec_mev: Annotated[float, Meta(gt=0, le=1e7)]
+    """In a thermal sample, the highest total energy above the reactant's ground level."""
     v: QuantumNumber
     j: QuantumNumber
     seed: Annotated[int, Meta(ge=0)]
@@ -97,6 +111,8 @@ class Settings:
     inelastic: bool
     direct: bool
     chunk_size: ChunkSize | None
+    allocation: Annotated[str, one_of(ALLOCATIONS)] = "paper"
+    """The default here is that of format version 1, which did not store it."""
 
     @classmethod
     def checked(
@@ -131,6 +147,9 @@ class Settings:
             inelastic=bool(given.get("inelastic")),
             direct=bool(given.get("direct")),
             chunk_size=integer("chunk_size", 1, 1_000_000),
+            allocation=choice(
+                "allocation", given.get("allocation", defaults.ALLOCATION), ALLOCATIONS
+            ),
         )
 
     def announce_seed(self, options: Mapping[str, Any]) -> None:

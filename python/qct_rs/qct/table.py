@@ -9,8 +9,10 @@ from itertools import groupby
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from qct_rs.arrays import Flags, Floats, Integers, nearest, quantum_number
+from qct_rs.inputs.reaction import REACTANT
 from qct_rs.version import __version__
 
 OUTCOMES = (
@@ -34,6 +36,21 @@ Backend = tuple[str, str]
 
 def outcome_codes(frame: pl.DataFrame) -> NDArray[np.int64]:
     return frame["outcome"].to_physical().to_numpy().astype(np.int64)
+
+
+def rotational_bin(j_final: Floats, initial_j: ArrayLike, homonuclear: bool) -> Integers:
+    """q(j′) rounded. B₂ keeps the parity of its j, so its bins are two wide."""
+    if not homonuclear:
+        return nearest(quantum_number(j_final))
+    odd = np.asarray(initial_j) % 2
+    return np.asarray(odd + 2 * nearest((quantum_number(j_final) - odd) / 2))
+
+
+def changes_level(frame: pl.DataFrame, v: ArrayLike, j: ArrayLike, homonuclear: bool) -> Flags:
+    """Whether each trajectory ends as the reactant in another level than (v, j)."""
+    n_final, j_final = (frame[it].fill_null(0).to_numpy() for it in ("n_final", "j_final"))
+    other = (nearest(n_final) != v) | (rotational_bin(j_final, j, homonuclear) != j)
+    return np.asarray(other & (outcome_codes(frame) == REACTANT))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Nuclear-spin statistics of homonuclear diatoms."""
 
+from functools import cache
+
 from qct_rs.errors import QctError, log, warn
 from qct_rs.inputs.atoms import Atom, nuclear_spin
 from qct_rs.inputs.checks import within
@@ -38,6 +40,11 @@ def _state_counts(atom: Atom) -> tuple[float, float]:
     return (antisymmetric, symmetric) if swapped else (symmetric, antisymmetric)
 
 
+@cache
+def _say_once(note: str) -> None:
+    log.info("%s", note)
+
+
 def _derived(atom: Atom) -> tuple[float, float]:
     even, odd = _state_counts(atom)
     state = "Sigma_g-" if atom.element in _SIGMA_G_MINUS else "Sigma_g+"
@@ -46,7 +53,7 @@ def _derived(atom: Atom) -> tuple[float, float]:
         f"{nuclear_spin(atom)} in a {state} state"
     )
     if atom.element in _SIGMA_G_MINUS | _SIGMA_G_PLUS:
-        log.info("%s", assumed)
+        _say_once(assumed)
     else:
         warn(f"{assumed}; that state is a guess, so check it, and give --spins or --product-spins")
     return even, odd

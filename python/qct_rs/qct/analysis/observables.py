@@ -1,73 +1,70 @@
 """The observables of a run, each as a table with errors."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import polars as pl
 
 from qct_rs import defaults
-from qct_rs.arrays import Integers, nearest, quantum_number
-from qct_rs.errors import QctError
+from qct_rs.arrays import Integers
 from qct_rs.inputs.checks import whole
 from qct_rs.inputs.reaction import ARRANGEMENTS, PRODUCTS, REACTANT
-from qct_rs.qct.analysis.binning import FinalStates, Weights
-from qct_rs.qct.analysis.estimator import Selection
-from qct_rs.qct.analysis.sweep import Analysis, Selector
-from qct_rs.qct.settings import Binning
+from qct_rs.qct.analysis import cautions, selectors
+from qct_rs.qct.analysis.binning import Weights
+from qct_rs.qct.analysis.final_states import FinalStates
+from qct_rs.qct.analysis.selectors import (
+    BIN,
+    STATE,
+    Cells,
+    by_outcome,
+    by_product,
+    label,
+    level,
+    one_cell,
+)
+from qct_rs.qct.analysis.sums import Selection
+from qct_rs.qct.analysis.sweep import ONE_SIGMA_EVENTS, Analysis, Selector
 from qct_rs.qct.table import DISSOCIATED, OUTCOMES, QUASI_BOUND
 
 SIGMA = ("sigma_A2", "sigma_err_A2")
 POPULATION = ("population", "population_err")
 
-# Cells pack a bin, v and j into one integer.
-_V, _BIN = 2**14, 2**28
 _BINS_PER_DECADE = 16
+# Delays below zero take the cells below this one.
+_NO_DELAY = 512
 _MODES = ("translation", "vibration", "rotation")
-_STATE = (pl.col("cell") % _BIN // _V).alias("v"), (pl.col("cell") % _V).alias("j")
-
-Cells = Callable[[FinalStates, Weights], Integers]
-
-
-def _label(column: str, names: Sequence[str]) -> pl.Expr:
-    return pl.col(column).replace_strict(
-        dict(enumerate(names)), default=None, return_dtype=pl.String
-    )
-
-
-def _by_product(analysis: Analysis, cells: Cells) -> Selector:
-    def select(states: FinalStates, weights: Weights) -> Selection:
-        reactive = states.reactive & bool(analysis.plan.products)
-        return Selection(reactive, analysis.product_of(states), cells(states, weights))
-
-    return select
 
 
 def _with_zeros(
-    analysis: Analysis, frame: pl.DataFrame, key: str, values: Sequence[int]
+    analysis: Analysis, frame: pl.DataFrame, key: str, products: Mapping[int, str | None]
 ) -> pl.DataFrame:
-    """Adds a row of zeros for each method and value of `key` that has no row."""
+    """Adds a row of zeros for each method and value of `key` that has no row.
+
+    Its error is the one-sigma upper limit, unless the product that it stands for is closed.
+    """
+    limit = ONE_SIGMA_EVENTS * cautions.one_event(analysis)
+    rows = [
+        (method, value, 0.0 if name and analysis.is_exactly_zero(method, name) else limit)
+        for method in analysis.binning.method
+        for value, name in products.items()
+    ]
     wanted = pl.DataFrame(
-        [(method, value) for method in analysis.binning.method for value in values],
-        schema={"method": pl.String, key: pl.Int64},
-        orient="row",
+        rows, {"method": pl.String, key: pl.Int64, "limit": pl.Float64}, orient="row"
     )
-    return wanted.join(
-        frame, on=["method", key], how="left", maintain_order="left_right"
-    ).fill_null(0)
+    joined = wanted.join(frame, on=["method", key], how="left", maintain_order="left_right")
+    return joined.with_columns(pl.col("sigma_err_A2").fill_null(pl.col("limit"))).fill_null(0)
 
 
 def _product_cells(analysis: Analysis, cells: Cells) -> pl.DataFrame:
-    analysis.warn_of_products()
-    (frame,) = analysis.estimates(_by_product(analysis, cells))
-    products = analysis.plan.products
-    frame = _with_zeros(analysis, frame, "group", range(len(products)))
-    return frame.with_columns(_label("group", products).alias("product"))
+    (frame,), products = analysis.estimates(by_product(analysis, cells)), analysis.plan.products
+    cautions.of_products(analysis, frame)
+    frame = _with_zeros(analysis, frame, "group", dict(enumerate(products)))
+    return frame.with_columns(label("group", products).alias("product"))
 
 
 def states(analysis: Analysis) -> pl.DataFrame:
-    frame = _product_cells(analysis, lambda states, weights: states.v * _V + weights.j)
-    return frame.select("method", "product", *_STATE, *SIGMA, *POPULATION)
+    frame = _product_cells(analysis, level)
+    return frame.select("method", "product", *STATE, *SIGMA, *POPULATION)
 
 
 def vibrational(analysis: Analysis) -> pl.DataFrame:
@@ -81,24 +78,20 @@ def rotational(analysis: Analysis) -> pl.DataFrame:
 
 
 def totals(analysis: Analysis) -> pl.DataFrame:
-    frame = _product_cells(analysis, lambda states, weights: 0 * states.v)
+    frame = _product_cells(analysis, one_cell)
     share = pl.col("effective") / analysis.count
     return frame.select("method", "product", *SIGMA, effective_share=share)
 
 
-def _outcomes(analysis: Analysis, codes: Sequence[int]) -> pl.DataFrame:
-    def select(states: FinalStates, weights: Weights) -> Selection:
-        return Selection(np.isin(states.outcome, codes), 0 * states.outcome, states.outcome)
-
-    return _with_zeros(analysis, analysis.estimates(select)[0], "cell", codes)
-
-
 def branching(analysis: Analysis) -> pl.DataFrame:
-    analysis.warn_of_products()
-    return _outcomes(analysis, PRODUCTS).select(
+    (frame,), plan = analysis.estimates(by_outcome(PRODUCTS)), analysis.plan
+    names = [channel.diatom for channel in plan.channels]
+    cautions.of_products(analysis, frame)
+    bound = {pair: names[pair] if names[pair] in plan.products else None for pair in PRODUCTS}
+    return _with_zeros(analysis, frame, "cell", bound).select(
         "method",
-        _label("cell", ARRANGEMENTS).alias("arrangement"),
-        _label("cell", [channel.diatom for channel in analysis.plan.channels]).alias("product"),
+        label("cell", ARRANGEMENTS).alias("arrangement"),
+        label("cell", names).alias("product"),
         *SIGMA,
         fraction="population",
         fraction_err="population_err",
@@ -106,51 +99,39 @@ def branching(analysis: Analysis) -> pl.DataFrame:
 
 
 def dissociation(analysis: Analysis) -> pl.DataFrame:
-    frame = _outcomes(analysis, (QUASI_BOUND, DISSOCIATED))
-    return frame.select("method", _label("cell", OUTCOMES).alias("outcome"), *SIGMA)
-
-
-def inelastic_methods(inelastic_run: bool, binning: Binning) -> tuple[str, ...]:
-    if not inelastic_run:
-        raise QctError(
-            "inelastic collisions need a wider range of J; run with --inelastic, or inelastic=True"
-        )
-    methods = tuple(method for method in binning.method if method != "modified")
-    if not methods:
-        raise QctError("inelastic cross sections are binned by histogram or standard, not modified")
-    return methods
+    codes = dict.fromkeys((QUASI_BOUND, DISSOCIATED))
+    frame = _with_zeros(analysis, analysis.estimates(by_outcome(list(codes)))[0], "cell", codes)
+    cautions.of_modified(analysis)
+    return frame.select("method", label("cell", OUTCOMES).alias("outcome"), *SIGMA)
 
 
 def inelastic(analysis: Analysis) -> pl.DataFrame:
-    settings, plan = analysis.settings, analysis.plan
-    methods = inelastic_methods(settings.inelastic, analysis.binning)
+    analysis = selectors.for_observable(analysis, "inelastic")
+    frame = analysis.estimates(selectors.INELASTIC)[0]
+    cautions.of_closed_levels(analysis, selectors.INELASTIC, "inelastic ")
+    frame = _with_zeros(analysis, frame, "group", {0: None}) if frame.is_empty() else frame
+    name = pl.lit(f"{analysis.plan.channels[REACTANT].diatom} (inelastic)").alias("product")
+    return frame.with_columns(name).select("method", "product", *STATE, *SIGMA, *POPULATION)
 
-    def select(states: FinalStates, weights: Weights) -> Selection:
-        j, odd = weights.j, settings.j % 2
-        if plan.homonuclear:
-            j = odd + 2 * nearest((quantum_number(states.j) - odd) / 2)
-        changed = (states.outcome == REACTANT) & ((states.v != settings.v) | (j != settings.j))
-        return Selection(changed, 0 * j, states.v * _V + j)
 
-    (frame,) = replace(analysis, binning=replace(analysis.binning, method=methods)).estimates(
-        select
+def transitions(analysis: Analysis) -> pl.DataFrame:
+    analysis = selectors.for_observable(analysis, "transitions")
+    frame = selectors.transitions(analysis, "A2")
+    cautions.of_closed_levels(analysis, selectors.TRANSITIONS["observed"], "")
+    name = pl.lit(analysis.plan.channels[REACTANT].diatom).alias("product")
+    return frame.with_columns(name).select(
+        "method", "product", *STATE, *SIGMA, "^(exchange|inelastic)_.*$"
     )
-    name = pl.lit(f"{plan.channels[REACTANT].diatom} (inelastic)").alias("product")
-    return frame.with_columns(name).select("method", "product", *_STATE, *SIGMA, *POPULATION)
 
 
 def opacity(analysis: Analysis) -> pl.DataFrame:
-    analysis.warn_of_products()
     total_j = np.arange(analysis.plan.jmax + 1)
     ways_in = 2 * np.minimum(total_j, analysis.settings.j) + 1
-    rows = []
-    selector = _by_product(analysis, lambda states, weights: 0 * states.v)
-    for method, (tally,) in analysis.tallies([selector]).items():
+    rows, counter = [], analysis.counted([by_product(analysis, one_cell)])
+    cautions.of_products(analysis, counter.estimates()[0])
+    for method, (tally,) in counter.settled().items():
         for group, product in enumerate(analysis.plan.products):
-            mean, variance = (
-                np.bincount(tally.strata.total_j, values, len(total_j))
-                for values in tally.probabilities(group)
-            )
+            mean, variance = tally.opacity(group)
             values = zip(total_j, mean / ways_in, np.sqrt(variance) / ways_in, strict=True)
             rows += [(method, product, int(j), float(p), float(error)) for j, p, error in values]
     schema = {
@@ -170,9 +151,9 @@ def differential(
 
     def cells(states: FinalStates, weights: Weights) -> Integers:
         angle = np.minimum(states.column("angle_deg") * bins // 180, bins - 1).astype(np.int64)
-        return angle * _BIN + (states.v * _V + weights.j) * by_state
+        return angle * BIN + level(states, weights) * by_state
 
-    found = _product_cells(analysis, cells).with_columns(*_STATE, bin=pl.col("cell") // _BIN)
+    found = _product_cells(analysis, cells).with_columns(*STATE, bin=pl.col("cell") // BIN)
     keys = ["method", "product", "v", "j"]
     order = found.with_columns(
         pl.col("method").cast(pl.Enum(analysis.binning.method)).alias("rank")
@@ -210,8 +191,8 @@ def energy_fractions(analysis: Analysis) -> pl.DataFrame:
 
         return select
 
-    analysis.warn_of_products()
     frames = analysis.estimates(*map(share_of, _MODES))
+    cautions.of_products(analysis, frames[0])
     labelled = [
         it.with_row_index().with_columns(mode=pl.lit(mode))
         for it, mode in zip(frames, _MODES, strict=True)
@@ -221,7 +202,7 @@ def energy_fractions(analysis: Analysis) -> pl.DataFrame:
         .sort("index", maintain_order=True)
         .select(
             "method",
-            _label("group", analysis.plan.products).alias("product"),
+            label("group", analysis.plan.products).alias("product"),
             "mode",
             fraction="population",
             fraction_err="population_err",
@@ -230,17 +211,26 @@ def energy_fractions(analysis: Analysis) -> pl.DataFrame:
 
 
 def collision_times(analysis: Analysis, delay: bool = False) -> pl.DataFrame:
-    """In bins of equal ratio. The first holds everything below its upper edge."""
+    """In bins of equal ratio. Negative delays mirror them, and one bin spans −1 to 1 fs."""
     name = "delay" if delay else "time"
 
     def cells(states: FinalStates, weights: Weights) -> Integers:
-        decades = np.log10(np.maximum(states.column(f"{name}_fs"), 1))
-        return (decades * _BINS_PER_DECADE).astype(np.int64)
+        values = states.column(f"{name}_fs")
+        bins = 1 + (np.log10(np.maximum(np.abs(values), 1)) * _BINS_PER_DECADE).astype(np.int64)
+        return np.asarray(
+            _NO_DELAY + np.where(np.abs(values) < 1, 0, np.sign(values).astype(int) * bins)
+        )
 
-    edges = (
-        (10 ** ((pl.col("cell") + step) / _BINS_PER_DECADE)).alias(f"{name}_{edge}_fs")
-        for step, edge in enumerate(("low", "high"))
-    )
+    def edge(after: pl.Expr) -> pl.Expr:
+        """Between this bin, counted from the middle one, and the next."""
+        return (
+            pl.when(after >= 0)
+            .then(10 ** (after / _BINS_PER_DECADE))
+            .otherwise(-(10 ** ((-1 - after) / _BINS_PER_DECADE)))
+        )
+
+    place = pl.when(pl.col("sigma_A2") > 0).then(pl.col("cell") - _NO_DELAY).otherwise(1)
+    edges = edge(place - 1).alias(f"{name}_low_fs"), edge(place).alias(f"{name}_high_fs")
     return _product_cells(analysis, cells).select("method", "product", *edges, *SIGMA, *POPULATION)
 
 
@@ -258,6 +248,7 @@ OBSERVABLES: dict[str, Callable[[Analysis], pl.DataFrame]] = {
     "rotational": rotational,
     "branching": branching,
     "inelastic": inelastic,
+    "transitions": transitions,
     "dissociation": dissociation,
     "opacity": opacity,
     "differential": differential,

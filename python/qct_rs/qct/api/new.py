@@ -1,17 +1,17 @@
 """The calls that start runs."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from qct_rs import defaults
 from qct_rs.errors import QctError
-from qct_rs.inputs.keywords import Names, PathLike, Quantity, arguments, public
+from qct_rs.inputs.keywords import Names, PathLike, Quantity, Weights, arguments, public
 from qct_rs.inputs.units import Series, is_series
-from qct_rs.qct.drive.requests import check_observable
 from qct_rs.qct.drive.starting import start
 from qct_rs.qct.run import Run
-from qct_rs.series import by_energy
+from qct_rs.series import at_each_energy, by_energy
 from qct_rs.surfaces.opening import SurfaceLike
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def simulate(
     v: int = 0,
     j: int = 0,
     surface: SurfaceLike = defaults.SURFACE,
+    masses: Weights | None = None,
     trajectories: int | None = None,
     target_error: float | str | None = None,
     out: PathLike | None = None,
@@ -39,12 +40,14 @@ def simulate(
     inelastic: bool = False,
     direct: bool = False,
     chunk_size: int | None = None,
+    allocation: str | None = None,
     method: Names | None = None,
     shift: str | None = None,
     epsilon: float | None = None,
     parity: bool | None = None,
     edge: bool | None = None,
     angular_bins: str | None = None,
+    product_spins: Weights | None = None,
     threads: int | None = None,
     instruction_set: str | None = None,
     client: "Client | None" = None,
@@ -69,9 +72,13 @@ def simulate(
     ['method', 'product', 'v', 'j', 'sigma_A2', 'sigma_err_A2']
     """
     options = arguments(locals())
-    check_observable(observable, options)
-    tables = [(it.ec_mev, it.observable(observable)) for it in start(reaction, ec, options)]
-    return by_energy(tables) if is_series(ec) else tables[0][1]
+    runs = start(reaction, ec, options)
+    tables = at_each_energy((it.ec_mev, partial(it.observable, observable)) for it in runs)
+    return (
+        by_energy([(it.ec_mev, table) for it, table in zip(runs, tables, strict=True)])
+        if is_series(ec)
+        else tables[0]
+    )
 
 
 @public(ec='The collision energy in meV, or text with a unit, such as "0.102 eV".')
@@ -82,6 +89,7 @@ def run(
     v: int = 0,
     j: int = 0,
     surface: SurfaceLike = defaults.SURFACE,
+    masses: Weights | None = None,
     trajectories: int | None = None,
     target_error: float | str | None = None,
     out: PathLike | None = None,
@@ -94,12 +102,14 @@ def run(
     inelastic: bool = False,
     direct: bool = False,
     chunk_size: int | None = None,
+    allocation: str | None = None,
     method: Names | None = None,
     shift: str | None = None,
     epsilon: float | None = None,
     parity: bool | None = None,
     edge: bool | None = None,
     angular_bins: str | None = None,
+    product_spins: Weights | None = None,
     threads: int | None = None,
     instruction_set: str | None = None,
     client: "Client | None" = None,
@@ -136,6 +146,7 @@ def scan(
     v: int = 0,
     j: int = 0,
     surface: SurfaceLike = defaults.SURFACE,
+    masses: Weights | None = None,
     trajectories: int | None = None,
     target_error: float | str | None = None,
     out: PathLike | None = None,
@@ -148,12 +159,14 @@ def scan(
     inelastic: bool = False,
     direct: bool = False,
     chunk_size: int | None = None,
+    allocation: str | None = None,
     method: Names | None = None,
     shift: str | None = None,
     epsilon: float | None = None,
     parity: bool | None = None,
     edge: bool | None = None,
     angular_bins: str | None = None,
+    product_spins: Weights | None = None,
     threads: int | None = None,
     instruction_set: str | None = None,
     client: "Client | None" = None,

@@ -6,9 +6,7 @@ from dataclasses import replace
 
 from qct_rs.errors import warn
 from qct_rs.progress import stage
-from qct_rs.qct.analysis.binning import FinalStates, Weights
-from qct_rs.qct.analysis.estimator import Selection
-from qct_rs.qct.analysis.sweep import Analysis, Counter
+from qct_rs.qct.drive.target import TargetWatch
 from qct_rs.qct.origin import Origin
 from qct_rs.qct.propagate.ensemble import Backlog, Ensemble
 from qct_rs.qct.propagate.threads import run_locally
@@ -16,53 +14,7 @@ from qct_rs.qct.run import Run
 from qct_rs.qct.settings import Resources
 from qct_rs.qct.store.folder import Folder
 from qct_rs.qct.store.manifest import Manifest
-from qct_rs.qct.table import Chunk, cut_into_chunks, gaps, whole_chunks
-
-
-def _reactive(states: FinalStates, weights: Weights) -> Selection:
-    return Selection(states.reactive, 0 * states.v, 0 * states.v)
-
-
-class _TargetWatch:
-    """Tests the target after each chunk, in the chunks' order and not the order they finish in."""
-
-    def __init__(self, manifest: Manifest) -> None:
-        assert manifest.plan is not None
-        assert manifest.target is not None
-        self.target, self.size, self.cap = (
-            manifest.target,
-            manifest.plan.chunk_size,
-            manifest.trajectories,
-        )
-        plan, binning = manifest.plan, manifest.binning
-        self.counter = Counter(Analysis(manifest.settings, plan, binning, tuple, 0), [_reactive])
-        closed = not any(plan.product_channel(product).levels for product in plan.products)
-        self.exactly_zero = {"modified"} if closed and binning.shift != "none" else set()
-        self.tested = 0
-
-    def stop(self, chunks: list[Chunk]) -> int | None:
-        """The count at which the target is first met, if the chunks reach it."""
-        while self.tested < self.cap:
-            end = min(self.tested + self.size, self.cap)
-            parts = [chunk for chunk in chunks if self.tested <= chunk.span[0] < end]
-            if sum(map(len, parts)) < end - self.tested:
-                break
-            self.counter.add(next(whole_chunks(parts, self.size)))
-            self.tested = end
-            if end >= self.target.at_least and all(map(self._is_precise, self.counter.tallies)):
-                return end
-        return None
-
-    def _is_precise(self, method: str) -> bool:
-        total = self.counter.tallies[method][0].estimate()
-        precise = total.sigma_error <= self.target.relative_error * total.sigma
-        return method in self.exactly_zero or bool(precise.any())
-
-
-def met_its_target(manifest: Manifest, chunks: Sequence[Chunk]) -> bool:
-    if manifest.target is None or not manifest.finished:
-        return manifest.finished
-    return _TargetWatch(manifest).stop(list(chunks)) is not None
+from qct_rs.qct.table import Chunk, cut_into_chunks, gaps
 
 
 class GrowingRun:
@@ -84,7 +36,7 @@ class GrowingRun:
             folder,
         )
         self.chunks = list(chunks)
-        self._watch = _TargetWatch(manifest) if manifest.target and not manifest.finished else None
+        self._watch = TargetWatch(manifest) if manifest.target and not manifest.finished else None
         self.done = False
         self._review()
 
@@ -99,9 +51,7 @@ class GrowingRun:
         self._review()
 
     def result(self) -> Run:
-        run = Run(self.manifest, self.chunks, Origin(self.ensemble))
-        run.check()
-        return run
+        return Run(self.manifest, self.chunks, Origin(self.ensemble))
 
     def _review(self) -> None:
         count = self.manifest.trajectories

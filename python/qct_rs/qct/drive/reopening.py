@@ -5,17 +5,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from qct_rs import defaults
 from qct_rs.errors import QctError, log, warn
-from qct_rs.qct.drive.filling import GrowingRun, complete, met_its_target
+from qct_rs.qct.analysis.rates import check_thermal_binning
+from qct_rs.qct.analysis.sweep import check_exchanges
+from qct_rs.qct.conditions import KEYWORDS
+from qct_rs.qct.drive.filling import GrowingRun, complete
 from qct_rs.qct.drive.requests import (
-    check_enough,
     check_observable,
+    checked,
     checked_count,
     checked_target,
     plan_run,
     runs_of,
     save_plan,
 )
+from qct_rs.qct.drive.target import met_its_target
 from qct_rs.qct.origin import Origin, SavedSurface
 from qct_rs.qct.pilot.planner import Planner
 from qct_rs.qct.run import Run
@@ -39,24 +44,30 @@ def _members(root: Folder, request: Manifest) -> list[tuple[Folder, Manifest]]:
 def _result(
     folder: Folder, manifest: Manifest, chunks: Sequence[Chunk], surface: SurfaceLike | None
 ) -> Run:
-    run = Run(manifest, chunks, Origin(folder=folder, surface=surface))
-    run.check()
-    return run
+    return Run(manifest, chunks, Origin(folder=folder, surface=surface))
 
 
-def is_scan(path: PathLike) -> bool:
-    return Folder(path).read_manifest().scan_mev is not None
-
-
-def check_request(path: PathLike, observable: str, binning: Mapping[str, Any]) -> None:
-    """Refuses, before a run is resumed for it, a result that the run could not give."""
+def checked_request(path: PathLike, options: Mapping[str, Any]) -> Manifest:
+    """The run's manifest. Refuses, before it is resumed for it, a result that it could not give."""
     manifest = Folder(path).read_manifest()
-    methods = manifest.binning.updated(binning, manifest.settings.j).method
-    check_observable(observable, {"method": methods, "inelastic": manifest.settings.inelastic})
+    settings, binning = manifest.settings, manifest.binning.updated(options, manifest.settings.j)
+    if manifest.conditions is not None:
+        check_thermal_binning(binning)
+        check_observable(manifest.conditions.updated(options).observable, settings, binning)
+    elif for_rates := options.keys() & {*KEYWORDS, "fit", "cantera"} - {"observable"}:
+        raise QctError(
+            f"--{min(for_rates).replace('_', '-')} is for rates, but {path} holds trajectories at "
+            "fixed energies; save a thermal sample with qct-rs rate --out"
+        )
+    else:
+        check_observable(options.get("observable", defaults.OBSERVABLE), settings, binning)
+    if manifest.plan is not None:
+        check_exchanges(manifest.plan, binning)
+    return manifest
 
 
 def refuse_scan(path: PathLike, instead: str) -> None:
-    if is_scan(path):
+    if Folder(path).read_manifest().scan_mev is not None:
         raise QctError(
             f"{path} holds an energy scan; give one of its ec-* folders, or use {instead} in Python"
         )
@@ -73,7 +84,7 @@ def load_runs(path: PathLike) -> list[Run]:
         raise QctError(f"the run in {path} is partial, and has no finished chunk yet; resume it")
     if waiting:
         warn(f"the scan is partial: it has no trajectories at {', '.join(waiting)} meV")
-    return [_result(*member, None) for member in members if member[2]]
+    return checked([_result(*member, None) for member in members if member[2]])
 
 
 def _extended(
@@ -95,8 +106,7 @@ def _extended(
         raise QctError(
             f"the run already reaches {held:,} trajectories, and cannot shrink to {count:,}"
         )
-    extended = replace(manifest, trajectories=max(count, held), target=target, finished=False)
-    return check_enough(extended) if extended.plan else extended
+    return replace(manifest, trajectories=max(count, held), target=target, finished=False)
 
 
 def resume_runs(
@@ -145,7 +155,9 @@ def resume_runs(
                 save_plan(folder, manifest, ensemble)
             runs.append(GrowingRun(manifest, ensemble, folder, chunks))
         complete(runs, resources)
-    return [
-        _result(it[0], growing.manifest, growing.chunks, surface)
-        for it, growing in zip(ready, runs, strict=True)
-    ]
+    return checked(
+        [
+            _result(it[0], growing.manifest, growing.chunks, surface)
+            for it, growing in zip(ready, runs, strict=True)
+        ]
+    )

@@ -1,39 +1,50 @@
 """What new and reopened runs share: checking a request, planning it and saving its plan."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
-from qct_rs import defaults
+from qct_rs import _core, defaults
 from qct_rs.errors import QctError
 from qct_rs.inputs.checks import choice, whole
-from qct_rs.qct.analysis.observables import OBSERVABLES, inelastic_methods
-from qct_rs.qct.pilot.planner import MIN_PER_STRATUM, Planner, least_trajectories
+from qct_rs.qct.analysis.observables import OBSERVABLES
+from qct_rs.qct.analysis.selectors import methods_for
+from qct_rs.qct.pilot.planner import Planner
+from qct_rs.qct.pilot.thermal import plan_thermal
 from qct_rs.qct.propagate.ensemble import Ensemble
-from qct_rs.qct.settings import (
-    MAX_TRAJECTORIES,
-    Binning,
-    relative_error,
-)
+from qct_rs.qct.run import Run
+from qct_rs.qct.settings import MAX_TRAJECTORIES, Binning, Settings, relative_error
 from qct_rs.qct.store.folder import Folder
 from qct_rs.qct.store.manifest import Manifest, Target
+from qct_rs.series import at_each_energy
 from qct_rs.surfaces.table import TableSurface
+
+_LEAST_TRAJECTORIES = 2 * _core.REPLICATES
+# A target is not tested on fewer, whose errors are themselves too rough.
+_LEAST_FOR_A_TARGET = 500
 
 
 def checked_target(value: float | str | None, binning: Binning, at_least: int) -> Target | None:
     if value is None:
         return None
-    if binning.shift == "sampled" and "modified" in binning.method:
+    if binning.uses_shift("sampled"):
         raise QctError(
             "a target error cannot use the sampled shift, whose result grows with the run"
         )
-    return Target(relative_error(value), at_least)
+    return Target(relative_error(value), max(at_least, _LEAST_FOR_A_TARGET))
 
 
-def checked_count(trajectories: int | None, target: Target | None) -> int:
+def checked_count(
+    trajectories: int | None, target: Target | None, default: int = defaults.TRAJECTORIES
+) -> int:
     if trajectories is None:
-        return defaults.TRAJECTORY_CAP if target else defaults.TRAJECTORIES
-    return whole("the number of trajectories", trajectories, 1, MAX_TRAJECTORIES)
+        return defaults.TRAJECTORY_CAP if target else default
+    count = whole("the number of trajectories", trajectories, 1, MAX_TRAJECTORIES)
+    if count < _LEAST_TRAJECTORIES:
+        raise QctError(
+            f"{count} trajectories are too few to have an error; run at least {_LEAST_TRAJECTORIES}"
+        )
+    return count
 
 
 def runs_of(request: Manifest) -> list[Manifest]:
@@ -46,28 +57,24 @@ def runs_of(request: Manifest) -> list[Manifest]:
     ]
 
 
-def check_enough(manifest: Manifest) -> Manifest:
-    """Refuses too few trajectories, and keeps a target from being tested on too few."""
-    assert manifest.plan is not None
-    least = least_trajectories(manifest.settings, manifest.plan)
-    if manifest.trajectories < least:
-        raise QctError(
-            f"{manifest.trajectories:,} trajectories are too few for the "
-            f"{least // MIN_PER_STRATUM:,} "
-            f"strata (J, l) up to J = {manifest.plan.jmax} at {manifest.settings.ec_mev:g} meV; "
-            f"run at least {least:,}"
-        )
-    target = manifest.target and replace(
-        manifest.target, at_least=max(manifest.target.at_least, least)
-    )
-    return replace(manifest, target=target)
-
-
 def plan_run(planner: Planner, manifest: Manifest) -> tuple[Manifest, Ensemble]:
-    plan, system = planner.plan(manifest.settings)
-    return check_enough(replace(manifest, plan=plan)), Ensemble.planned(
-        system, manifest.settings, plan
+    settings = manifest.settings
+    if manifest.conditions is None:
+        plan, system = planner.plan(settings)
+    else:
+        settings, plan, system = plan_thermal(planner, settings, manifest.conditions)
+    return replace(manifest, settings=settings, plan=plan), Ensemble.planned(system, settings, plan)
+
+
+def plan_runs(planner: Planner, request: Manifest) -> list[tuple[Manifest, Ensemble]]:
+    return at_each_energy(
+        (it.settings.ec_mev, partial(plan_run, planner, it)) for it in runs_of(request)
     )
+
+
+def checked(runs: Sequence[Run]) -> list[Run]:
+    at_each_energy((run.ec_mev, run.check) for run in runs)
+    return list(runs)
 
 
 def save_plan(folder: Folder, manifest: Manifest, ensemble: Ensemble) -> None:
@@ -76,7 +83,6 @@ def save_plan(folder: Folder, manifest: Manifest, ensemble: Ensemble) -> None:
     folder.write_manifest(manifest)
 
 
-def check_observable(name: str, options: Mapping[str, Any]) -> None:
+def check_observable(name: str, settings: Settings, binning: Binning) -> None:
     """Refuses, before a run is spent on it, an observable that the run could not give."""
-    if choice("observable", name, OBSERVABLES) == "inelastic":
-        inelastic_methods(bool(options.get("inelastic")), Binning().updated(options, 0))
+    methods_for(choice("observable", name, OBSERVABLES), settings, binning)

@@ -1,14 +1,28 @@
 """Starting runs: from a request to planned runs, and on to their end."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from qct_rs.errors import QctError
+from qct_rs import defaults
+from qct_rs.errors import QctError, warn
+from qct_rs.inputs.reaction import PRODUCTS, with_masses
 from qct_rs.inputs.units import Series, collision_energies, is_series
+from qct_rs.qct.analysis.binning import product_spins
+from qct_rs.qct.analysis.rates import check_thermal_binning
+from qct_rs.qct.analysis.selectors import NEED_INELASTIC
+from qct_rs.qct.conditions import Conditions
 from qct_rs.qct.drive.filling import GrowingRun, complete
-from qct_rs.qct.drive.requests import checked_count, checked_target, plan_run, runs_of, save_plan
-from qct_rs.qct.pilot.planner import Planner, least_trajectories
-from qct_rs.qct.propagate.ensemble import Ensemble
+from qct_rs.qct.drive.requests import (
+    check_observable,
+    checked,
+    checked_count,
+    checked_target,
+    plan_runs,
+    save_plan,
+)
+from qct_rs.qct.pilot.planner import Planner
 from qct_rs.qct.run import Run
 from qct_rs.qct.settings import (
     MAX_IN_MEMORY,
@@ -19,65 +33,84 @@ from qct_rs.qct.settings import (
 from qct_rs.qct.store.folder import Folder
 from qct_rs.qct.store.manifest import Fingerprint, Manifest
 from qct_rs.system.arrangements import System
+from qct_rs.system.reactant import start_level
 
 
-def _finish(runs: Sequence[GrowingRun], resources: Resources) -> list[Run]:
-    complete(runs, resources)
-    return [growing.result() for growing in runs]
-
-
-def _request(reaction: str, ec: Series, options: Mapping[str, Any]) -> tuple[Manifest, System]:
-    energies = collision_energies(ec)
-    system = System.open(reaction, options["surface"])
-    v, j = options["v"], options["j"]
-    settings = Settings.checked(str(system.reaction), energies[0], v, j, options)
+def _request(
+    system: System, ec_mev: float, options: Mapping[str, Any], default_count: int, copies: int
+) -> Manifest:
+    settings = Settings.checked(str(system.reaction), ec_mev, options["v"], options["j"], options)
     binning = Binning().updated(options, settings.j)
+    check_observable(options.get("observable", defaults.OBSERVABLE), settings, binning)
+    # Unknown nuclear spins must be named before the run, and not after it.
+    product_spins(
+        system.reaction, [pair for pair in PRODUCTS if system.curves[pair].length], binning
+    )
     target = checked_target(options.get("target_error"), binning, 0)
-    count = checked_count(options.get("trajectories"), target)
-    if options.get("out") is None and count * (1 if target else len(energies)) > MAX_IN_MEMORY:
+    count = checked_count(options.get("trajectories"), target, default_count)
+    if options.get("out") is None and count * (1 if target else copies) > MAX_IN_MEMORY:
         raise QctError(
             f"more than {MAX_IN_MEMORY:,} trajectories are not kept in memory; "
             "save them with --out, or out= in Python"
         )
-    system.initial_level(settings.v, settings.j)
-    scan_mev = energies if is_series(ec) else None
-    return Manifest(
-        settings, Fingerprint.of(system.surface), binning, count, target, scan_mev=scan_mev
-    ), system
+    start_level(system, settings.v, settings.j)
+    return Manifest(settings, Fingerprint.of(system.surface), binning, count, target)
 
 
-def start(reaction: str, ec: Series, options: Mapping[str, Any]) -> list[Run]:
-    """A finished run for each collision energy. `options` are the keywords of `qct_rs.scan`."""
-    resources = Resources.checked(options)
-    request, system = _request(reaction, ec, options)
+def _carry_out(
+    request: Manifest, system: System, resources: Resources, options: Mapping[str, Any]
+) -> list[Run]:
     planner, out = Planner(system, resources), options.get("out")
-    if out is None:
-        runs = [GrowingRun(*plan_run(planner, manifest), None) for manifest in runs_of(request)]
-        request.settings.announce_seed(options)
-        return _finish(runs, resources)
-
-    with Folder(out).claimed() as root:
-        # The request is saved first, so that a run killed during its pilot can be resumed.
-        root.write_manifest(request)
+    with Folder(out).claimed() if out is not None else contextlib.nullcontext() as root:
+        if root is not None:
+            # The request is saved first, so that a run killed during its pilot can be resumed.
+            root.write_manifest(request)
         try:
-            planned = [plan_run(planner, manifest) for manifest in runs_of(request)]
+            planned = plan_runs(planner, request)
         except QctError:
-            root.withdraw()
+            if root is not None:
+                root.withdraw()
             raise
         request.settings.announce_seed(options)
         runs = []
         for manifest, ensemble in planned:
-            folder = root.at_energy(manifest.settings.ec_mev) if request.scan_mev else root
-            save_plan(folder, manifest, ensemble)
+            folder = root.at_energy(manifest.settings.ec_mev) if root and request.scan_mev else root
+            if folder is not None:
+                save_plan(folder, manifest, ensemble)
             runs.append(GrowingRun(manifest, ensemble, folder))
-        return _finish(runs, resources)
+        complete(runs, resources)
+    return checked([growing.result() for growing in runs])
 
 
-def start_part(
-    planner: Planner, settings: Settings, binning: Binning, count: int, at_hand_mev: float
-) -> GrowingRun:
-    """A run in memory that is one term of a sum. It has at least the count that its strata need."""
-    plan, system = planner.plan(settings, at_hand_mev)
-    count = max(count, least_trajectories(settings, plan))
-    manifest = Manifest(settings, Fingerprint.of(planner.system.surface), binning, count, plan=plan)
-    return GrowingRun(manifest, Ensemble.planned(system, settings, plan), None)
+def start(reaction: str, ec: Series, options: Mapping[str, Any]) -> list[Run]:
+    """A finished run for each collision energy. `options` are the keywords of `qct_rs.simulate`."""
+    resources, energies = Resources.checked(options), collision_energies(ec)
+    system = System.open(
+        with_masses(reaction, options.get("masses")), options.get("surface", defaults.SURFACE)
+    )
+    if str(options.get("observable")).strip().lower() == "transitions":
+        options = {**options, "inelastic": True}
+    request = _request(system, energies[0], options, defaults.TRAJECTORIES, len(energies))
+    request = replace(request, scan_mev=energies if is_series(ec) else None)
+    return _carry_out(request, system, resources, options)
+
+
+def start_thermal(system: System, conditions: Conditions, options: Mapping[str, Any]) -> Run:
+    """A finished thermal sample. `options` are the keywords of `qct_rs.rate`."""
+    if options.get("jmax") is not None:
+        warn("jmax has no effect on rates, whose impact parameters are drawn for each energy")
+    inelastic = options.get("inelastic") or conditions.observable in NEED_INELASTIC
+    options = {
+        **options,
+        "v": 0,
+        "j": 0,
+        "jmax": None,
+        "inelastic": inelastic,
+        "observable": conditions.observable,
+    }
+    # The pilot finds the highest energy.
+    request = _request(system, 1.0, options, defaults.RATE_TRAJECTORIES, 1)
+    check_thermal_binning(request.binning)
+    return _carry_out(
+        replace(request, conditions=conditions), system, Resources.checked(options), options
+    )[0]

@@ -5,14 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from qct_rs.arrays import length
 from qct_rs.errors import warn
-from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import MEV
 from qct_rs.qct.settings import Settings
 from qct_rs.surfaces.base import perimetric
 from qct_rs.system.arrangements import System
 from qct_rs.system.holes import hollow
+from qct_rs.system.reactant import start_level
 
 MEDIAN_DRIFT_MEV = 0.02
 P99_DRIFT_MEV = 0.5
@@ -65,19 +64,13 @@ def first_step(system: System, total_energy: float, accuracy: float) -> float:
     return rounded(min(5 * accuracy, 1) ** 0.25 / max(rates))
 
 
-def outer_turning_point(system: System, settings: Settings) -> float:
-    level = system.curves[REACTANT].core.level(settings.v, float(length(settings.j)))
-    assert level is not None
-    return level[2]
-
-
 def range_felt(
     system: System, settings: Settings, total_energy: float, at_hand_mev: float
 ) -> float:
     """A start distance from a few points only, and room for the longest bond, to size a table."""
     residual = _INELASTIC_RESIDUAL * min(at_hand_mev, 100) * MEV
     separations = system.separations[system.separations > 30][::10]
-    distance = 2 * outer_turning_point(system, settings)
+    distance = 2 * start_level(system, settings.v, settings.j).outer
     for pair, curve in enumerate(system.curves):
         if curve.length is None or curve.minimum > total_energy:
             continue
@@ -107,7 +100,7 @@ def start_distance(
         stretched = curve.r[curve.values < total_energy].max(initial=curve.length)
         stretch = min(stretched, 3 * curve.length) - curve.length
         distance = max(distance, weak, _CLEARANCE * strong, weak + stretch - curve.length)
-    distance = max(distance, 2 * outer_turning_point(system, settings))
+    distance = max(distance, 2 * start_level(system, settings.v, settings.j).outer)
     if distance >= separations[-1]:
         warn(
             f"the surface {system.surface.name} is still felt at {separations[-1]:.0f} bohr, the "

@@ -1,30 +1,95 @@
-"""The range of J that a run must cover."""
+"""The range of l that a run must cover, and how to share its trajectories over that range."""
 
 import math
+from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
+from qct_rs.arrays import Flags, Floats
+from qct_rs.inputs.reaction import PRODUCTS, REACTANT
+from qct_rs.inputs.units import FEMTOSECOND, MEV
+from qct_rs.qct.pilot.estimates import rounded
 from qct_rs.qct.pilot.trials import Trials
+from qct_rs.qct.table import OUT_OF_TIME, outcome_codes
 
-_CLOSER_LOOK = 4
+_CLOSER_LOOK, _RARE_LOOK = 2, 6
+# The run reaches this much further than the last event that the pilot saw.
+_MARGIN = 1.1
+# Of the range of l: the width over which the pilot's counts are smoothed.
+_SMOOTHING = 0.04
+# No l gets less than this share of the density that the best one has.
+_FLOOR = 0.08
+# What sampling a trajectory and reading its end cost, in steps.
+_OVERHEAD_STEPS = 200
+# Below this s, the reaction has a bottleneck that V₀ does not see.
+LEAST_CAPTURE_SCALE = 0.5
 
 
-def find_reach(trials: Trials, survey: pl.DataFrame) -> tuple[int, int | None]:
-    """The largest J that matters, with a margin, and the highest J seen to react."""
-    hard_collisions = trials.has_few_events(survey)
+@dataclass(frozen=True)
+class Reach:
+    """What the pilot saw within the range that matters."""
 
-    def highest(frame: pl.DataFrame) -> int:
-        return int(
-            frame["total_j"].to_numpy()[trials.matters(frame, hard_collisions)].max(initial=0)
-        )
+    trials: Trials
+    frame: pl.DataFrame
+    l_max: int
+    hard_collisions: bool
+    """Whether there were too few events, so that hard collisions set the range."""
 
-    edge = highest(survey)
-    if hard_collisions:
+    @classmethod
+    def find(cls, trials: Trials, survey: pl.DataFrame) -> "Reach":
+        def edge(frame: pl.DataFrame) -> int:
+            matters = trials.matters(frame, trials.has_few_events(frame))
+            return int(frame["l_initial"].to_numpy()[matters].max(initial=0))
+
         # Reaction may only be rare, and then a closer look saves most of the run.
-        closer = trials.run(0, edge, _CLOSER_LOOK)
-        hard_collisions = trials.has_few_events(closer)
-        edge = edge if hard_collisions else max(highest(survey), highest(closer))
-    both = pl.concat([survey, trials.run(edge, min(math.ceil(1.25 * edge) + 3, trials.highest_j))])
-    jmax = min(math.ceil(1.05 * max(edge, highest(both))) + 1, trials.highest_j)
-    reacted = both.filter(pl.col("outcome").is_in(["reactive_ab", "reactive_ac"]))["total_j"]
-    return jmax, max(reacted, default=None)
+        rare = trials.has_few_events(survey)
+        high = edge(survey) if rare else math.ceil(1.2 * edge(survey)) + 2
+        frame = pl.concat([survey, trials.run(0, high, _RARE_LOOK if rare else _CLOSER_LOOK)])
+        l_max = min(math.ceil(_MARGIN * edge(frame)) + 1, trials.l_max)
+        return cls(trials, frame, l_max, trials.has_few_events(frame))
+
+    def highest_j(self, events: Flags) -> int | None:
+        return max(self.frame["total_j"].to_numpy()[events].tolist(), default=None)
+
+    @property
+    def reacted(self) -> Flags:
+        return np.isin(outcome_codes(self.frame), PRODUCTS)
+
+    def _by_l(self, values: Floats | Flags, count: int, width: float) -> Floats:
+        """The mean at each l below `count`, over its neighbours within about `width`."""
+        l = self.frame["l_initial"].to_numpy()
+        size, offsets = max(count, l.max() + 1), np.arange(-int(6 * width) - 1, int(6 * width) + 2)
+        kernel = np.exp(-0.5 * (offsets / width) ** 2) + 1e-12
+        sums, counts = (
+            np.convolve(np.bincount(l, it, size), kernel)[offsets[-1] :][:count]
+            for it in (values.astype(np.float64), None)
+        )
+        return np.asarray(sums / np.maximum(counts, 1e-300))
+
+    def capture_scale(self) -> float | None:
+        """s = σ(at least one exchange) / (π l_M²/k²), or None if V₀ does not describe capture."""
+        capture = self.trials.system.capture(REACTANT)
+        if capture is None:
+            return None
+        count = self.frame["l_initial"].to_numpy().max() + 1
+        chance = self._by_l(self.frame["exchanges"].to_numpy() > 0, count, 0.3 + count / 500)
+        waves = chance @ (2 * np.arange(count) + 1)
+        scale = rounded(waves / capture.limit(self.trials.settings.ec_mev * MEV) ** 2)
+        return scale if scale >= LEAST_CAPTURE_SCALE else None
+
+    def densities(self, count: int) -> Floats:
+        """Trajectories per unit of area at each l: √(variance/cost), after Neyman.
+
+        The variances of all final states add up to about the chance of an event, so following
+        that chance serves the states and their total alike.
+        """
+        if self.hard_collisions:
+            return np.where(np.arange(count) <= self.l_max, 1, _FLOOR)
+        trials, width = self.trials, max(_SMOOTHING * self.l_max, 0.5)
+        late = outcome_codes(self.frame) == OUT_OF_TIME
+        events = trials.matters(self.frame, False) * np.where(late, 0.5, 1)
+        steps = self.frame["time_fs"].to_numpy() * FEMTOSECOND / trials.step * np.where(late, 2, 1)
+        cost = _OVERHEAD_STEPS + self._by_l(steps, count, width)
+        density = np.sqrt(self._by_l(events, count, width) / cost)
+        return np.asarray(np.maximum(density / density.max(), _FLOOR))

@@ -18,6 +18,7 @@ from qct_rs.surfaces.foreign import ForeignSurface
 from qct_rs.surfaces.table import EXTENT, SCALE, Grid, Knots, TableSurface, tabulate
 from qct_rs.system.arrangements import System
 from qct_rs.system.curves import WALL_HEIGHT
+from qct_rs.system.reactant import start_level
 
 _TABLE_CELLS = (96, 144, 216)
 _TABLE_POINTS = 4000
@@ -42,7 +43,7 @@ class Tables:
         scale = max(SCALE, round(_SCALE_PER_BOND * shortest, 0)) if shortest > _LONG_BOND else SCALE
         needed = 0.0
         if system.surface.tail:
-            total = system.initial_level(settings.v, settings.j) + settings.ec_mev * MEV
+            total = start_level(system, settings.v, settings.j).energy + settings.ec_mev * MEV
             wavenumber = math.sqrt(2 * system.reaction.orbit_mass(REACTANT) * settings.ec_mev * MEV)
             needed = max(
                 range_felt(system, settings, total, min(at_hand_mev, settings.ec_mev)),
@@ -57,7 +58,7 @@ class Tables:
     def _tabulated(self, settings: Settings, cells: int, knots: Knots) -> tuple[Grid, System]:
         """The system on a table that reaches well above the run's energy."""
         system, reactant = self.system, self.system.curves[REACTANT]
-        level = system.initial_level(settings.v, settings.j)
+        level = start_level(system, settings.v, settings.j).energy
         # Single precision is finest near zero, and a weakly bound level spends its time far out.
         weakly_bound = knots.tail and reactant.limit - level < level - reactant.minimum
         zero = reactant.limit if weakly_bound else reactant.minimum

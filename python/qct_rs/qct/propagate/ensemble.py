@@ -9,14 +9,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from qct_rs import _core
-from qct_rs.inputs.units import FEMTOSECOND, MEV, PICOSECOND
-from qct_rs.qct.plan import Plan, strata
+from qct_rs.inputs.units import ANGSTROM, FEMTOSECOND, MEV
+from qct_rs.qct.plan import Plan
+from qct_rs.qct.propagate import sources
 from qct_rs.qct.settings import Settings
 from qct_rs.qct.table import OUTCOME, OUTCOMES, Backend, Span
 from qct_rs.system.arrangements import System
-
-# A trajectory is run again when it drifts by this many times the 99th-percentile limit.
-_RERUN_FACTOR = 20
 
 
 def local_backend(instruction_set: str | None, precision: str) -> Backend:
@@ -25,49 +23,30 @@ def local_backend(instruction_set: str | None, precision: str) -> Backend:
 
 
 class Ensemble:
-    def __init__(
-        self,
-        system: System,
-        settings: Settings,
-        shares: Sequence[tuple[int, int, int]],
-        *,
-        step: float,
-        start_distance: float,
-        drift_p99_limit_mev: float,
-        precision: str,
-    ) -> None:
-        """`shares` holds J, l and the share of the trajectories, for each stratum."""
-        self.surface, self.masses, self.shares = system.surface, system.reaction.masses, shares
-        self.precision = precision
+    def __init__(self, system: System, reactants: dict[str, Any], precision: str) -> None:
+        """`reactants` is made by one of the functions of `sources`."""
+        self.surface, self.masses = system.surface, system.reaction.masses
+        self.reactants, self.precision = reactants, precision
         self.curves = [it.arguments for it in system.curves]
+        self.bond_lengths = [it.length for it in system.curves]
         self.minima = np.array([it.minimum for it in system.curves])
-        self.numbers = {
-            "collision_energy": settings.ec_mev * MEV,
-            "v": settings.v,
-            "j": settings.j,
-            "seed": settings.seed,
-            "start_distance": start_distance,
-            "step": step,
-            "time_limit": settings.time_limit_ps * PICOSECOND,
-            "drift_limit": _RERUN_FACTOR * drift_p99_limit_mev * MEV,
-        }
+        self._states = np.array([level[:2] for level in reactants["levels"]], dtype=np.int32)
+        self._collision: _core.Collision | None = None
 
     @classmethod
     def planned(cls, system: System, settings: Settings, plan: Plan) -> "Ensemble":
-        pairs = strata(plan.jmax, plan.l_max, settings.j)
-        return cls(
-            system,
-            settings,
-            [(total, l, 2 * total + 1) for total, l in pairs],
-            step=plan.step_au,
-            start_distance=plan.start_distance_bohr,
-            drift_p99_limit_mev=plan.drift_p99_limit_mev,
-            precision=plan.precision,
-        )
+        return cls(system, sources.planned(system, settings, plan), plan.precision)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_collision": None}
 
     def collision(self) -> _core.Collision:
-        diatoms = [_core.Diatom(*curve) for curve in self.curves]
-        return _core.Collision(self.surface.core, self.masses, diatoms, self.shares, self.numbers)
+        if self._collision is None:
+            diatoms = [_core.Diatom(*curve) for curve in self.curves]
+            self._collision = _core.Collision(
+                self.surface.core, self.masses, diatoms, self.bond_lengths, self.reactants
+            )
+        return self._collision
 
     def frame(self, raw: dict[str, NDArray[Any]]) -> pl.DataFrame:
         """The kernel's columns as rows of the trajectory table."""
@@ -86,6 +65,13 @@ class Ensemble:
         }
         with np.errstate(over="ignore"):
             narrow = {name: values.astype(np.float32) for name, values in measured.items()}
+        source, more = self.reactants["source"], {}
+        if "strata" not in source:
+            more["exchanges"] = raw["exchanges"].astype(np.int32)
+        if "cells" in source:
+            more["ec_mev"] = raw["collision_energy"] / MEV
+            more["v_initial"], more["j_initial"] = self._states[raw["level"]].T.copy()
+            more["density_per_mev_A2"] = raw["density"] * MEV * ANGSTROM**2
         return pl.DataFrame(
             [
                 pl.Series("index", raw["index"].astype(np.int64)),
@@ -94,6 +80,7 @@ class Ensemble:
                 pl.Series("outcome", OUTCOMES, OUTCOME).gather(raw["outcome"]),
                 *(pl.Series(name, values, nan_to_null=True) for name, values in narrow.items()),
                 pl.Series("halvings", raw["halvings"].astype(np.int8)),
+                *(pl.Series(name, values) for name, values in more.items()),
             ]
         )
 

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,6 +18,7 @@ from qct_rs.files import read_bytes
 from qct_rs.inputs.checks import whole
 from qct_rs.inputs.reaction import parse_reaction
 from qct_rs.inputs.toml_file import decode
+from qct_rs.qct.conditions import Conditions
 from qct_rs.qct.plan import Count, Plan
 from qct_rs.qct.settings import MAX_TRAJECTORIES, Binning, CollisionEnergy, Settings
 from qct_rs.surfaces.base import Surface
@@ -24,8 +27,9 @@ from qct_rs.system.factors import MAX_TOTAL_J
 from qct_rs.version import __version__
 
 FORMAT = "qct-rs run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
+_FLAT_LIST = re.compile(rb"\[\n[^][{}\"]*\]")
 _PROBES = 64
 # Another compiler or maths library may change a surface's last digits, and no more.
 _PROBE_TOLERANCE = 1e-10
@@ -96,23 +100,49 @@ class Manifest:
     scan_mev: Annotated[list[CollisionEnergy], Meta(min_length=1)] | None = None
     """Set in the manifest of an energy scan, whose runs are in subfolders."""
     package_version: str = __version__
+    conditions: Conditions | None = None
+    """Set in the manifest of a thermal sample."""
 
-    @property
+    @cached_property
     def identity(self) -> str:
         """A hash of all that the trajectories depend on. Each chunk carries it."""
         plan, s = self.plan, self.settings
         assert plan is not None
         # Listed by name, so that a field added in a later release leaves saved runs valid.
-        parts = [
+        parts: list[list[object]] = [
             [s.reaction, s.ec_mev, s.v, s.j, s.seed, s.time_limit_ps, s.direct],
             [plan.jmax, plan.l_max, plan.step_au, plan.start_distance_bohr, plan.chunk_size],
             [plan.drift_p99_limit_mev, plan.orbit_mass_au, self.surface.probes_hartree],
         ]
+        if it := plan.sampling:
+            parts.append(
+                [
+                    it.l_shares,
+                    it.far_distance_bohr,
+                    it.escape_energy_mev,
+                    it.approach,
+                    it.time_limit_ps,
+                ]
+            )
+        if mix := plan.thermal:
+            parts.append(
+                [
+                    mix.levels,
+                    mix.band_edges_mev,
+                    mix.band_shares,
+                    mix.reach_bohr,
+                    mix.ring_shares,
+                    mix.regimes,
+                    mix.approach,
+                ]
+            )
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
     def to_bytes(self) -> bytes:
-        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | asdict(self)
-        return (json.dumps(content, indent=1) + "\n").encode()
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | msgspec.to_builtins(self)
+        text = msgspec.json.format(msgspec.json.encode(content), indent=1)
+        # A list of plain values takes one line.
+        return _FLAT_LIST.sub(lambda it: b" ".join(it[0].split()), text) + b"\n"
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 use crate::error::{Result, ensure};
 
 /// Rounds that visit every stratum in turn, so that each has a variance however short the run.
-pub const OPENING_ROUNDS: u64 = 2;
+const OPENING_ROUNDS: u64 = 2;
 /// 2⁶⁴ divided by the golden ratio.
 const GOLDEN_STRIDE: u64 = 0x9E37_79B9_7F4A_7C15;
 

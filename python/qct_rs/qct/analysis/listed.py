@@ -1,35 +1,22 @@
-"""Cross sections and their errors from stratified, weighted trajectories.
+"""The estimator of runs in format version 1, whose trajectories are independent.
 
-A cell's probability in a stratum is a ratio of sums, Σw/Σd, and the strata add up as
-
-    σ = π / (k² (2j₁ + 1)) Σ (2J + 1) P(J, l₁).
-
-Errors come from the delta method. Only sums are kept, so a run of any length streams through,
-and they are formed in a fixed order, so the result is the same to the last bit.
+A cell's probability in a stratum (J, l) is a ratio of sums, Σw/Σd, and errors come from the delta
+method. It is kept so that those runs give the very numbers that they gave.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from qct_rs.arrays import Flags, Floats, Integers
+from qct_rs.arrays import Floats, Integers, bin_sums
 from qct_rs.inputs.units import ANGSTROM, MEV
+from qct_rs.qct.analysis.binning import Weights
+from qct_rs.qct.analysis.final_states import FinalStates
+from qct_rs.qct.analysis.sums import CELL_BITS, Estimate, Selection, ratio, sum_by
 from qct_rs.qct.plan import Plan, strata
 from qct_rs.qct.settings import Settings
 
-_STRATUM_BITS, _CELL_BITS = 20, 40
+_STRATUM_BITS = 20
 # A stratum needs more than one trajectory's worth of weight to have a variance.
 _LEAST_EFFECTIVE = 1.5
-
-
-def _sum_by(keys: Integers, columns: Floats) -> tuple[Integers, Floats]:
-    """The distinct keys, and the sums of each row of `columns` over them."""
-    distinct, inverse = np.unique(keys, return_inverse=True)
-    return distinct, np.array([np.bincount(inverse, row, len(distinct)) for row in columns])
-
-
-def _ratio(numerator: Floats, denominator: Floats) -> Floats:
-    return np.divide(numerator, denominator, out=np.zeros(len(numerator)), where=denominator > 0)
 
 
 class Strata:
@@ -41,59 +28,37 @@ class Strata:
         )
         self.total_j, l = np.array(pairs, dtype=np.int64).T
         self.offset = l - self.total_j
-        self._stride = plan.jmax + 1
-        self._keys = self.offset * self._stride + self.total_j
+        self.stride = plan.jmax + 1
+        self._keys = self.offset * self.stride + self.total_j
         unit = np.pi / (2 * plan.orbit_mass_au * settings.ec_mev * MEV) / ANGSTROM**2
         self.area: Floats = unit * (2 * self.total_j + 1) / (2 * settings.j + 1)
         """The cross section, in Å², of a probability of one."""
 
     def index(self, total_j: Integers, l: Integers) -> Integers:
-        return np.searchsorted(self._keys, (l - total_j) * self._stride + total_j)
+        return np.searchsorted(self._keys, (l - total_j) * self.stride + total_j)
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Which trajectories count, and where. Fractions are of a cell within its group."""
-
-    mask: Flags
-    group: Integers
-    cell: Integers
-    share: Floats | None = None
-    """The part of a trajectory's weight that goes to its cell, if not all."""
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One entry for each (group, cell) that has weight."""
-
-    group: Integers
-    cell: Integers
-    sigma: Floats
-    sigma_error: Floats
-    fraction: Floats
-    fraction_error: Floats
-    effective: Floats
-    """Kish's effective number of trajectories, (Σw)²/Σw²."""
-
-
-class Tally:
-    def __init__(self, strata: Strata) -> None:
-        self.strata = strata
+class ListedTally:
+    def __init__(self, strata: Strata, method: str) -> None:
+        self.strata, self._method = strata, method
         self._denominators = np.zeros((2, len(strata.area)))
         self._keys: Integers = np.empty(0, dtype=np.int64)
         self._sums: Floats = np.empty((7, 0))
 
-    def add(
-        self, stratum: Integers, weight: Floats, denominator: Floats, chosen: Selection
-    ) -> None:
+    def add(self, states: FinalStates, weights: Weights, chosen: Selection) -> None:
+        stratum, weight = (
+            self.strata.index(states.total_j, states.l_initial),
+            weights.weight * weights.spin,
+        )
+        denominator = weights.weight if self._method == "modified" else 1.0 * states.counted
         for row, values in zip(self._denominators, (denominator, denominator**2), strict=True):
             row += np.bincount(stratum, values, len(row))
         kept = chosen.mask & (weight > 0)
-        keys = ((chosen.group << _CELL_BITS | chosen.cell) << _STRATUM_BITS | stratum)[kept]
+        keys = ((chosen.group << CELL_BITS | chosen.cell) << _STRATUM_BITS | stratum)[kept]
         w, d = weight[kept], denominator[kept]
         c = w if chosen.share is None else w * chosen.share[kept]
         products = np.array([c, c * c, c * d, c * w, w, w * w, w * d])
-        self._keys, self._sums = _sum_by(
+        self._keys, self._sums = sum_by(
             np.concatenate([self._keys, keys]), np.hstack([self._sums, products])
         )
 
@@ -113,15 +78,15 @@ class Tally:
     def _pooled(self) -> "_Pooled":
         pools = self.pools()
         stratum = self._keys & (1 << _STRATUM_BITS) - 1
-        keys, sums = _sum_by(self._keys - stratum + pools[stratum], self._sums)
-        return _Pooled(pools, keys, sums, _sum_by(pools, self._denominators)[1])
+        keys, sums = sum_by(self._keys - stratum + pools[stratum], self._sums)
+        return _Pooled(pools, keys, sums, sum_by(pools, self._denominators)[1])
 
-    def estimate(self) -> Estimate:
+    def estimates(self) -> list[Estimate]:
         pooled = self._pooled()
         c, cc, cd, cw, w, ww, wd = pooled.sums
         area = np.bincount(pooled.pools, self.strata.area)[pooled.pool]
         # The same sums for the whole group, repeated beside each of its cells.
-        group = pooled.keys >> _STRATUM_BITS + _CELL_BITS
+        group = pooled.keys >> _STRATUM_BITS + CELL_BITS
         _, first, inverse = np.unique(
             group << _STRATUM_BITS | pooled.pool, return_index=True, return_inverse=True
         )
@@ -138,34 +103,38 @@ class Tally:
             c,
             cc,
         ]
-        cells, (sigma, variance, cross, total, square) = _sum_by(
+        cells, (sigma, variance, cross, total, square) = sum_by(
             pooled.keys >> _STRATUM_BITS, np.array(parts)
         )
-        group = cells >> _CELL_BITS
-        fraction = _ratio(sigma, whole_sigma[group])
+        group = cells >> CELL_BITS
+        fraction = ratio(sigma, whole_sigma[group])
         spread = variance - 2 * fraction * cross + fraction**2 * whole_variance[group]
         # What is left of a variance that cancels is rounding.
         spread = np.where(spread > 1e-12 * variance, spread, 0)
-        return Estimate(
+        estimate = Estimate(
             group,
-            cells & (1 << _CELL_BITS) - 1,
+            cells & (1 << CELL_BITS) - 1,
             sigma,
             np.sqrt(np.maximum(variance, 0)),
             fraction,
-            _ratio(np.sqrt(spread), whole_sigma[group]),
-            _ratio(total**2, square),
+            ratio(np.sqrt(spread), whole_sigma[group]),
+            ratio(total**2, square),
         )
+        return [estimate]
 
-    def probabilities(self, group: int) -> tuple[Floats, Floats]:
-        """A group's probability and its variance in each stratum. The group must be one cell."""
+    def opacity(self, group: int) -> tuple[Floats, Floats]:
+        """Σ P(J, l) over l for a group of one cell, and its variance."""
         pooled = self._pooled()
         c, cc, cd = pooled.sums[:3]
-        own = pooled.keys >> _STRATUM_BITS + _CELL_BITS == group
+        own = pooled.keys >> _STRATUM_BITS + CELL_BITS == group
         by_pool = np.zeros((2, pooled.pools.max() + 1))
         by_pool[:, pooled.pool[own]] = np.array(
             [pooled.probability(c), np.maximum(pooled.covariance(cc, c, cd, c, cd), 0)]
         )[:, own]
-        return by_pool[0, pooled.pools], by_pool[1, pooled.pools]
+        mean, variance = (
+            bin_sums(self.strata.total_j, it, self.strata.stride) for it in by_pool[:, pooled.pools]
+        )
+        return mean, variance
 
 
 class _Pooled:
@@ -177,9 +146,9 @@ class _Pooled:
         self._d, self._dd = denominators[:, self.pool]
 
     def probability(self, x: Floats) -> Floats:
-        return _ratio(x, self._d)
+        return ratio(x, self._d)
 
     def covariance(self, xy: Floats, x: Floats, xd: Floats, y: Floats, yd: Floats) -> Floats:
         """Of Σx/Σd and Σy/Σd. With equal weights, the divisor is Bessel's n(n − 1)."""
         p, q = self.probability(x), self.probability(y)
-        return _ratio(xy - p * yd - q * xd + p * q * self._dd, self._d**2 - self._dd)
+        return ratio(xy - p * yd - q * xd + p * q * self._dd, self._d**2 - self._dd)

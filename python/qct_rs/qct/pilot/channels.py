@@ -1,0 +1,53 @@
+"""The open levels and capture limits of each arrangement, which binning needs of the surface."""
+
+import numpy as np
+
+from qct_rs.inputs.reaction import PRODUCTS, REACTANT
+from qct_rs.inputs.units import MEV
+from qct_rs.qct.plan import Channel
+from qct_rs.system.arrangements import System
+from qct_rs.system.capture import quantum_limit
+from qct_rs.system.levels import Levels
+from qct_rs.system.reactant import quantum_levels
+
+_CAPTURE_POINTS, _CAPTURE_RANGE = 60, 1e-6
+
+
+def _channel(system: System, pair: int, initial: float, energy: float, levels: Levels) -> Channel:
+    ground = system.curves[pair].level(0, 0)
+    if ground is None:
+        return Channel(system.reaction.diatom(pair), None, False, [])
+    levels = levels[levels.energy < initial + energy]
+    translation, capture = initial + energy - levels.energy, system.capture(pair)
+    limits = quantum_limit(capture, translation).tolist() if capture else [None] * len(levels.v)
+    energies = (translation / MEV).round(6).tolist()
+    rows = list(zip(levels.v.tolist(), levels.j.tolist(), energies, limits, strict=True))
+    grid = translation.max(initial=energy) * np.geomspace(_CAPTURE_RANGE, 1, _CAPTURE_POINTS)
+    curve = zip(grid / MEV, capture.limit(grid), strict=True) if capture else ()
+    return Channel(
+        system.reaction.diatom(pair),
+        round((ground - initial) / MEV, 6),
+        capture is not None,
+        rows,
+        [(float(f"{e:.6g}"), float(f"{l:.6g}")) for e, l in curve],
+    )
+
+
+def channels(
+    system: System, initial: float, collision_energy: float, reactant: Levels | None = None
+) -> list[Channel]:
+    """AB, BC and AC. `reactant` replaces BC's bound levels, in a run from quasi-bound ones."""
+    found: dict[str, Levels] = {}
+    for pair in (REACTANT, *PRODUCTS):
+        if (name := system.reaction.diatom(pair)) not in found:
+            found[name] = quantum_levels(system.curves[pair], initial + collision_energy)
+    return [
+        _channel(
+            system,
+            pair,
+            initial,
+            collision_energy,
+            reactant if reactant and pair == REACTANT else found[system.reaction.diatom(pair)],
+        )
+        for pair in range(3)
+    ]
