@@ -42,6 +42,9 @@ def rate(
     ] = None,
     target_error: o.TargetError = None,
     out: o.Out = None,
+    inelastic: Annotated[
+        bool, Option("--inelastic", help="Let a saved sample serve inelastic rates too.")
+    ] = False,
     chunk_size: o.ChunkSize = None,
     masses: o.Masses = None,
     seed: o.Seed = None,
@@ -55,6 +58,10 @@ def rate(
     c6: o.C6 = None,
     model: o.Model = None,
     close_ac: o.CloseAc = False,
+    closed_energy: o.ClosedEnergy = None,
+    radial_step: o.RadialStep = None,
+    capture_radius: o.CaptureRadius = None,
+    outer_radius: o.OuterRadius = None,
     format: o.Format = "table",
     plot: o.Plot = None,
     fit: o.Fit = False,

@@ -63,7 +63,9 @@ def _reasons(
         if methods and not {*methods} & {*users}:
             yield (name,), f"on {' and '.join(methods)}"
     if call == "rate":
-        yield ("jmax", "inelastic"), "on rates"
+        yield ("jmax",), "on rates"
+        if not values.get("out"):
+            yield ("inelastic",), f"on rates, unless the sample is saved with {spell('out')}"
     # A sample of all levels that is saved can still be mixed later.
     if j is not None and not (str(j) == "all" and values.get("out")):
         alone = f"beside {spell('j')}, which gives the rates of single levels"

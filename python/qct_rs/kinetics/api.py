@@ -20,6 +20,7 @@ from qct_rs.qct.conditions import KEYWORDS, Conditions, Numbers, State
 from qct_rs.qct.drive.starting import start_thermal
 from qct_rs.qct.run import Run
 from qct_rs.statistical.model import Model
+from qct_rs.statistical.sqm.settings import Settings as SqmSettings
 from qct_rs.surfaces.opening import SurfaceLike
 from qct_rs.system.arrangements import System
 from qct_rs.system.spins import spin_weights
@@ -105,6 +106,7 @@ def compute(options: Mapping[str, Any]) -> Rates:
         [it for it in methods if it in kind] for kind in (statistical.METHODS, settings.METHODS)
     )
     _check_methods(counted, sampled, options)
+    SqmSettings.checked(options).require(methods)
     reaction = with_masses(options["reaction"], options.get("masses"))
     model = Model(reaction, options) if counted else None
     system = (
@@ -147,6 +149,7 @@ def compute(options: Mapping[str, Any]) -> Rates:
     out=Keyword(
         "A new or empty folder for the sample, which `Run.rates` can weigh again.", "not saved"
     ),
+    inelastic="Let a saved sample serve inelastic rates too, whatever the observable.",
     jmax=Keyword("It has no effect on rates.", "none"),
     **KEYWORDS,
 )
@@ -177,6 +180,10 @@ def rate(
     c4: float | None = None,
     c6: float | None = None,
     close_ac: bool = False,
+    closed_energy: Quantity | None = None,
+    radial_step: Quantity | None = None,
+    capture_radius: Quantity | None = None,
+    outer_radius: Quantity | None = None,
     product_spins: Weights | None = None,
     seed: int | None = None,
     jmax: int | None = None,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from qct_rs import defaults
-from qct_rs.errors import QctError, warn
+from qct_rs.errors import QctError
 from qct_rs.inputs.reaction import PRODUCTS, with_masses
 from qct_rs.inputs.units import Series, collision_energies, is_series
 from qct_rs.qct.analysis.binning import product_spins
@@ -97,8 +97,6 @@ def start(reaction: str, ec: Series, options: Mapping[str, Any]) -> list[Run]:
 
 def start_thermal(system: System, conditions: Conditions, options: Mapping[str, Any]) -> Run:
     """A finished thermal sample. `options` are the keywords of `qct_rs.rate`."""
-    if options.get("jmax") is not None:
-        warn("jmax has no effect on rates, whose impact parameters are drawn for each energy")
     inelastic = options.get("inelastic") or conditions.observable in NEED_INELASTIC
     options = {
         **options,
