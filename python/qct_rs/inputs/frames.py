@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any, Protocol, runtime_checkable
 
@@ -38,14 +39,20 @@ def _is_known(name: str) -> bool:
     return name in NAMES + LEVELS or _NUMERIC.fullmatch(name) is not None
 
 
+def _column_name(text: str) -> str:
+    """In lower case, but for the units K and Å²."""
+    return re.sub(r"_(k|a2)(?=$|_sr)", lambda it: it[0].upper(), text.strip().lower())
+
+
 def _from_csv(path: str | os.PathLike[str]) -> pl.DataFrame:
     """As text, from below the line that names the columns. A spreadsheet may have saved it."""
-    lines = decode(read_bytes(expanded(path))).replace("\x1a", "").splitlines()
+    content = decode(read_bytes(expanded(path))).replace("\x1a", "")
+    lines = unicodedata.normalize("NFKC", content).splitlines()
     for at, line in enumerate(lines):
         separator = max(",;\t|", key=line.count)
-        text = io.StringIO("\n".join(it for it in lines[at:] if not it.startswith("#")))
+        text = io.StringIO("\n".join(it for it in lines[at:] if not it.startswith(("#", "```"))))
         rows = csv.reader(text, delimiter=separator, skipinitialspace=True)
-        header = [name.strip() for name in next(rows, [])]
+        header = [_column_name(it) for it in next(rows, [])]
         if sum(map(_is_known, header)) < 2:
             continue
         cells = [[it.strip() for it in row] for row in rows if "".join(row).strip()]

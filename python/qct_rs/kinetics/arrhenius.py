@@ -89,8 +89,12 @@ def _rates(table: TableLike) -> pl.DataFrame:
     error = pl.col("k_err_cm3_s").fill_null(0) if "k_err_cm3_s" in rates.columns else pl.lit(0.0)
     rates = rates.with_columns(k_err_cm3_s=error)
     numbers = rates.select("temperature_K", "k_cm3_s", "k_err_cm3_s").to_numpy()
-    if not (np.isfinite(numbers).all() and (numbers >= 0).all() and numbers[:, 0].all()):
-        raise QctError("the table holds a temperature, rate or error that is missing or negative")
+    sound = (np.isfinite(numbers) & (numbers >= 0)).all(axis=1) & (numbers[:, 0] > 0)
+    if not sound.all():
+        raise QctError(
+            f"row {sound.argmin() + 1} of the table has a temperature, rate or error that is "
+            "missing or negative"
+        )
     check_temperatures(rates["temperature_K"].n_unique())
     return rates
 
