@@ -7,6 +7,7 @@ from qct_rs.errors import QctError, QctWarning
 from qct_rs.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from qct_rs.comparison.api import Comparison, compare
     from qct_rs.kinetics.api import rate
     from qct_rs.kinetics.arrhenius import fit_arrhenius
     from qct_rs.kinetics.cantera_file import write_cantera
@@ -24,12 +25,14 @@ if TYPE_CHECKING:
     from qct_rs.system.report import SurfaceReport, inspect_surface
 
 __all__ = [
+    "Comparison",
     "QctError",
     "QctWarning",
     "Run",
     "Surface",
     "SurfaceReport",
     "Trajectory",
+    "compare",
     "fit_arrhenius",
     "inspect_surface",
     "load",
@@ -51,6 +54,7 @@ __all__ = [
 
 # Modules load when they are first used, so that the command starts without NumPy and polars.
 _HOMES = {
+    "comparison.api": ("Comparison", "compare"),
     "kinetics.api": ("rate",),
     "kinetics.arrhenius": ("fit_arrhenius",),
     "kinetics.cantera_file": ("write_cantera",),

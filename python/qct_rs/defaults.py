@@ -22,6 +22,8 @@ PST_METHOD = "qpst,cpst,modified-cpst"
 PST_SHIFT = "capture"
 PST_EPSILON = 0.06
 
+COMPARED = "balanced,modified,standard,histogram,qpst,sqm"
+
 RATE_OBSERVABLE = "totals"
 RATE_TRAJECTORIES = 200_000
 COVERAGE = 0.995

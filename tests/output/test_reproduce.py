@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import polars as pl
+import pytest
 
 from helpers import output
 
@@ -12,8 +13,14 @@ def test_six_figures_each_with_its_numbers():
     pictures = sorted(Path("paper").glob("*.png"))
     assert [it.name[:4] for it in pictures] == [f"fig{k}" for k in range(1, 7)]
     first, board, _, gaussians, _, last = (pl.read_csv(it.with_suffix(".csv")) for it in pictures)
-    assert set(first["method"]) == {"qpst", "standard"}
-    assert set(last["method"]) == {"qpst", "modified"}
+    assert set(first["method"]) == {"qpst", "standard", "sqm"}
+    assert set(last["method"]) == {"qpst", "modified", "sqm"}
+    totals = pl.read_csv("paper/totals.csv").filter(method="sqm")
+    drawn = (
+        last.filter(method="sqm").group_by("ec_mev", maintain_order=True).agg(pl.sum("sigma_A2"))
+    )
+    assert drawn["sigma_A2"].to_list() == pytest.approx(totals["sigma_A2"].to_list())
+    assert "(SQM) stands in for the exact quantum" in text
     assert set(board.filter("allowed").select((pl.col("j") + pl.col("l")) % 2)["j"]) == {1}
     assert gaussians.filter(edge_factor=4).select("j", "l").rows() == [(0, 3), (3, 0)]
     for part in ("modified, sampled", "modified, capture", "exact quantum", "edge alone", "Aguado"):

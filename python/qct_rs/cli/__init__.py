@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from qct_rs.cli import rate, saved, statistical, surface, trajectories
+from qct_rs.cli import compare, rate, saved, statistical, surface, trajectories
 from qct_rs.errors import QctError, log
 from qct_rs.progress import showing
 from qct_rs.text import FALLBACK
@@ -51,6 +51,7 @@ for command in (
     trajectories.simulate,
     statistical.pst,
     rate.rate,
+    compare.compare,
     surface.surface,
     saved.analyze,
     saved.resume,

@@ -25,6 +25,7 @@ def pst(
     shift: Annotated[
         str, Option(help="Rotational shift: capture, threshold or none.", metavar="NAME")
     ] = defaults.PST_SHIFT,
+    masses: o.Masses = None,
     c4: o.C4 = None,
     c6: o.C6 = None,
     model: o.Model = None,
@@ -59,12 +60,14 @@ def pst(
     """Cross sections by phase space theory or the statistical quantum model."""
     from qct_rs.cli.output import Output
     from qct_rs.errors import QctError
+    from qct_rs.inputs.reaction import with_masses
     from qct_rs.output.tables import text_table
     from qct_rs.statistical import api, listing
     from qct_rs.statistical.model import MODEL_KEYWORDS
     from qct_rs.statistical.phase_space import Factors
 
     output, given = Output(format, plot), o.arguments(context.params)
+    reaction = with_masses(reaction, masses)
     if states is not None:
         if plot is not None:
             raise QctError("a list of states cannot be drawn; leave out --plot")
@@ -97,6 +100,7 @@ def reproduce(
 ) -> None:
     """Compute the paper's six figures and its totals."""
     with interruptible():
+        from qct_rs.output.columns import grouped
         from qct_rs.output.paper import reproduction
         from qct_rs.output.tables import text_table
         from qct_rs.qct.propagate.cluster import connect
@@ -105,6 +109,7 @@ def reproduce(
             totals, factors = reproduction.reproduce(
                 **o.arguments(context.params), client=client, progress=True
             )
+        totals = grouped(totals, ["reaction", "ec_mev"])
         print(
             "Totals in Å², beside the paper's and the exact quantum ones that it "
             f"quotes\n{text_table(totals)}\n"
@@ -113,6 +118,7 @@ def reproduce(
         print(
             "These results are on the surface h3+, fitted for qct-rs. "
             "The paper used the surface of\n"
-            "Aguado et al., so its totals are a comparison and not a target. In the figures, QPST\n"
-            f"stands in for the exact quantum distributions. Figures and CSV files are in {out}."
+            "Aguado et al., so its totals are a comparison and not a target. In the figures, the\n"
+            "statistical quantum model (SQM) stands in for the exact quantum distributions.\n"
+            f"Figures and CSV files are in {out}."
         )

@@ -40,6 +40,8 @@ def _methods(call: str, values: Mapping[str, Any]) -> list[str] | None:
         )
     words = method.split(",") if isinstance(method, str) else method
     names = [str(it).strip().lower() for it in words]
+    # Its verdict needs trajectories, whichever methods it shows.
+    names += ["histogram"] * (call == "compare" and bool(names))
     return names if names and {*names} <= {*_BY_TRAJECTORIES, *_STATISTICAL} else None
 
 
@@ -70,7 +72,7 @@ def _reasons(
     if j is not None and not (str(j) == "all" and values.get("out")):
         alone = f"beside {spell('j')}, which gives the rates of single levels"
         yield ("spins", "internal_temperature", "quasi_bound"), alone
-        if methods and not {*methods} & {*_BY_TRAJECTORIES}:
+        if methods and not {*methods} & {*_BY_TRAJECTORIES, *_COUPLED}:
             yield ("coverage",), alone
     if reaction := _reaction(values):
         if reaction.homonuclear:

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from qct_rs.comparison.api import Comparison
 from qct_rs.errors import QctError
 from qct_rs.inputs.frames import TableLike, as_table
 from qct_rs.inputs.keywords import Keyword, PathLike, public
 from qct_rs.output.canvas import add_legend, add_title, checked_path, panels, save
+from qct_rs.output.comparison import draw_comparison
 from qct_rs.output.contours import draw_contours
 from qct_rs.output.curves import draw_table
 from qct_rs.qct.replay import Trajectory
@@ -48,13 +50,14 @@ def _table_of(result: object) -> pl.DataFrame:
 
 @public(
     result="A table that qct-rs returned, as a polars or pandas frame or a CSV file; a `Run`, for "
-    "its states; the runs of a scan, for their totals; a `Trajectory`; or a `SurfaceReport`.",
+    "its states; the runs of a scan, for their totals; a `Trajectory`; a `SurfaceReport`; or "
+    "a `Comparison`.",
     path=Keyword("A .png, .pdf, .svg, .eps or .jpg file to write.", "none"),
     title=Keyword("Plain text above the picture.", "that of a `Run`, or none"),
     fits=Keyword("What `fit_arrhenius` gave for these rates, to draw as lines.", "none"),
 )
 def plot(
-    result: TableLike | Run | Sequence[Run] | Trajectory | SurfaceReport,
+    result: TableLike | Run | Sequence[Run] | Trajectory | SurfaceReport | Comparison,
     path: PathLike | None = None,
     *,
     title: str | None = None,
@@ -81,11 +84,13 @@ def plot(
         checked_path(path)
     if isinstance(result, SurfaceReport):
         figure = draw_contours(result)
+    elif isinstance(result, Comparison):
+        figure = draw_comparison(result)
     elif "r_ab_bohr" in (table := _table_of(result)).columns:
         figure = _draw_distances(table)
     else:
         figure = draw_table(table, None if fits is None else as_table(fits))
-    title = result.title if title is None and isinstance(result, Run) else title
+    title = result.title if title is None and isinstance(result, Run | Comparison) else title
     if title:
         add_title(figure, title)
     if path is not None:

@@ -9,6 +9,7 @@ from qct_rs import defaults
 from qct_rs.errors import QctError, warn
 from qct_rs.inputs.checks import choices
 from qct_rs.inputs.keywords import Names, PathLike, Quantity, Weights, arguments, public
+from qct_rs.inputs.reaction import with_masses
 from qct_rs.inputs.units import KELVIN, MEV, Series, collision_energies, is_series
 from qct_rs.series import by_energy, warn_of_closed_channel
 from qct_rs.statistical import phase_space
@@ -69,7 +70,7 @@ def warn_of_threshold_laws(energies_mev: Sequence[float]) -> None:
 
 def _counted_by_j(encounter: Encounter) -> Result:
     levels, totals = listed([encounter])
-    return Result.of_fluxes(encounter, levels, counted_fluxes(encounter.model, levels, totals), 0)
+    return Result.of_fluxes(encounter, levels, counted_fluxes(encounter.model, levels, totals))
 
 
 class Calculation:
@@ -149,6 +150,7 @@ def pst(
     shift: str | bool = defaults.PST_SHIFT,
     observable: str = defaults.OBSERVABLE,
     surface: SurfaceLike | None = None,
+    masses: Weights | None = None,
     model: PathLike | None = None,
     c4: float | None = None,
     c6: float | None = None,
@@ -185,5 +187,6 @@ def pst(
     ['HD']
     """
     options = arguments(locals())
+    reaction = with_masses(reaction, masses)
     factors = Factors.checked(epsilon, parity, edge, shift)
     return Calculation(reaction, ec, v, j, method, factors, observable, options).table(observable)

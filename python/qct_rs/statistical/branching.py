@@ -1,5 +1,6 @@
 """Σ (2J + 1) Nᵢ N_f / ΣN for many initial levels and energies at once."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -73,7 +74,7 @@ class Rows:
 class Branching:
     """The decay of the complex at some energies."""
 
-    def __init__(self, rows: Rows, fluxes: dict[int, Flux]) -> None:
+    def __init__(self, rows: Rows, fluxes: Mapping[int, Flux]) -> None:
         self._rows, self._fluxes, self._entrance = rows, fluxes, fluxes[REACTANT]
         self._parities = {pair: it.j % 2 for pair, it in rows.levels.items()}
         self._group = self._parities[REACTANT] % len(rows.species)

@@ -4,6 +4,7 @@ A captured collision decays in proportion to N, so P(i → f) = Nᵢ N_f / ΣN a
 The parity is that of j + l. Arrays run over energies first.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -29,7 +30,7 @@ class Flux(Protocol):
         """Σ N² × value over parity and J."""
 
 
-Batch = tuple[Integers, dict[int, Flux]]
+Batch = tuple[Integers, Mapping[int, Flux]]
 """Which of some energies it holds, and the flux of each pair at them."""
 
 
@@ -37,6 +38,9 @@ Batch = tuple[Integers, dict[int, Flux]]
 class Tabulated:
     table: Floats
     """As (energy, level, parity, J)."""
+
+    def at(self, index: int) -> "Tabulated":
+        return Tabulated(self.table[index : index + 1])
 
     def spread(self, weights: Floats) -> Floats:
         weights = np.broadcast_to(weights, self.table.shape[:2])

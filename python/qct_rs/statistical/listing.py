@@ -6,7 +6,7 @@ import polars as pl
 from qct_rs.errors import QctError
 from qct_rs.inputs.checks import whole
 from qct_rs.inputs.keywords import Keyword, PathLike, Quantity, Weights, arguments, public
-from qct_rs.inputs.reaction import ARRANGEMENTS
+from qct_rs.inputs.reaction import ARRANGEMENTS, with_masses
 from qct_rs.inputs.units import collision_energies
 from qct_rs.statistical.api import encounters, warn_of_threshold_laws
 from qct_rs.statistical.model import Channel, Encounter, Model
@@ -76,6 +76,7 @@ def pst_states(
     j: int = 0,
     l: int | None = None,
     surface: SurfaceLike | None = None,
+    masses: Weights | None = None,
     model: PathLike | None = None,
     c4: float | None = None,
     c6: float | None = None,
@@ -106,7 +107,7 @@ def pst_states(
         raise QctError("states are listed at one collision energy")
     warn_of_threshold_laws(energies)
     total_j = whole("J", total_j, 0, MAX_TOTAL_J)
-    (encounter,) = encounters(Model(reaction, options), energies, v, j)
+    (encounter,) = encounters(Model(with_masses(reaction, masses), options), energies, v, j)
     lowest = abs(total_j - encounter.j)
     l = lowest if l is None else whole(f"l at J = {total_j}", l, lowest, total_j + encounter.j)
     return states_of(encounter, total_j, l)

@@ -32,6 +32,10 @@ MODEL_KEYWORDS = ("surface", "model", "c4", "c6", "close_ac", "product_spins")
 """Where levels and capture come from."""
 
 
+class Inapplicable(QctError):
+    """A valid request that this theory cannot serve. After a semicolon comes what can."""
+
+
 @dataclass
 class Channel:
     pair: int
@@ -49,7 +53,7 @@ class Channel:
             return self.law
         assert self.system is not None
         if (averaged := self.system.capture(self.pair)) is None:
-            raise QctError(
+            raise Inapplicable(
                 f"the surface {self.system.surface.name} captures nothing in the {self.diatom} "
                 "channel: its averaged potential has a barrier or no well; "
                 "give --c4, --c6 or --model"
@@ -169,7 +173,7 @@ class Encounter:
         found = (levels.v == self.v) & (levels.j == self.j)
         if not found.any():
             state = f"{self.model.reaction.diatom(REACTANT)}(v = {self.v}, j = {self.j})"
-            raise QctError(f"{state} is not bound, and this method counts bound levels only")
+            raise Inapplicable(f"{state} is not bound, and this method counts bound levels only")
         return np.asarray(found)
 
     def highest_l(self, channel: Channel, levels: Levels) -> Integers:

@@ -1,7 +1,7 @@
 """What a statistical method gives at one energy."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -41,14 +41,14 @@ class Result:
 
     @classmethod
     def of_fluxes(
-        cls, encounter: Encounter, levels: dict[int, Levels], fluxes: dict[int, Flux], index: int
+        cls, encounter: Encounter, levels: dict[int, Levels], fluxes: Mapping[int, Flux]
     ) -> "Result":
-        """From the fluxes at their energy number `index`."""
+        """From the fluxes at one energy."""
         entrance = fluxes[REACTANT].spread(encounter.entrance_among(levels[REACTANT]).astype(float))
         total_j = np.arange(entrance.shape[-1])
         ways_in = 2 * np.minimum(total_j, encounter.j) + 1
         opacity = {it.diatom: np.zeros(len(total_j)) for it in encounter.model.products}
-        opacity["capture"] = entrance[index].sum(axis=0) / ways_in
+        opacity["capture"] = entrance[0].sum(axis=0) / ways_in
 
         def spread(pair: int, by_parity: Floats) -> Floats:
             return fluxes[pair].spread(by_parity[levels[pair].j % 2])
@@ -62,13 +62,11 @@ class Result:
                 for pair in members
                 for v, j in zip(levels[pair].v.tolist(), levels[pair].j.tolist(), strict=True)
             ]
-            sums = [
-                fluxes[it].gather(formed)[index] * members[it][levels[it].j % 2] for it in members
-            ]
+            sums = [fluxes[it].gather(formed)[0] * members[it][levels[it].j % 2] for it in members]
             decays.append((species, (states, encounter.area * np.concatenate(sums))))
             for source, target, share in species.outcomes:
                 if target != REACTANT:
-                    reached = (formed * spread(source, share * members[source]))[index].sum(axis=0)
+                    reached = (formed * spread(source, share * members[source]))[0].sum(axis=0)
                     name = encounter.model.reaction.diatom(target)
                     opacity[name] += reached / (2 * total_j + 1) / ways_in
         return replace(cls.of(decays), opacity=opacity)

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from qct_rs.output.canvas import panels, whole_ticks
+from qct_rs.output.canvas import add_legend, panels, style, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_STYLES = {
-    "qpst": ("QPST", "tab:red", "o"),
-    "standard": ("standard QCT", "tab:green", "s"),
-    "modified": ("modified QCT", "tab:blue", "D"),
+_LABELS = {
+    "sqm": "SQM, in place of exact quantum results",
+    "qpst": "QPST",
+    "standard": "standard QCT",
+    "modified": "modified QCT",
 }
 _EDGE_COLOURS = {1: "tab:green", 2: "tab:orange", 4: "magenta"}
 _PLANE = {"xlabel": "$j'$", "ylabel": "$l'$"}
@@ -26,16 +27,15 @@ def distributions(table: pl.DataFrame) -> "Figure":
     figure, all_axes = panels(len(cases))
     for axes, ((reaction, ec), case) in zip(all_axes, cases.items(), strict=True):
         for (method,), rows in case.filter(v=0).partition_by("method", as_dict=True).items():
-            label, colour, marker = _STYLES[str(method)]
+            look = style(str(method)) | {"label": _LABELS[str(method)]}
+            look |= {"linestyle": ":", "alpha": 0.6} if method == "qpst" else {}
             x, y, error = rows.select("j", "population", "population_err").to_numpy().T
-            axes.errorbar(
-                x, y, error, label=label, color=colour, marker=marker, capsize=2, linewidth=1
-            )
+            axes.errorbar(x, y, error, **look)
         axes.set(
             xlabel="$j'$", ylabel="population", title=f"{reaction}, {ec:g} meV", ylim=(0, None)
         )
         whole_ticks(axes)
-        axes.legend(frameon=False)
+    add_legend(figure)
     return figure
 
 

@@ -13,7 +13,7 @@ from qct_rs.output.canvas import save
 from qct_rs.output.paper import figures
 from qct_rs.qct.api.new import run
 from qct_rs.qct.run import Run
-from qct_rs.statistical.api import encounters, pst
+from qct_rs.statistical.api import Calculation, encounters, pst
 from qct_rs.statistical.listing import states_of
 from qct_rs.statistical.model import Encounter, Model
 from qct_rs.statistical.phase_space import Factors, classical_boundary, quantum_boundary
@@ -81,6 +81,15 @@ def _totals(case: Case, result: Run) -> pl.DataFrame:
     ]
     columns = ["method", "sigma_A2", "sigma_err_A2", "paper_A2", "exact_quantum_A2"]
     return _labelled(case, pl.DataFrame(rows, columns, orient="row"))
+
+
+def _quantum_totals(case: Case, calculation: Calculation) -> pl.DataFrame:
+    found = calculation.table("totals").drop("product")
+    published = {
+        "paper_A2": pl.lit(None, pl.Float64),
+        "exact_quantum_A2": pl.lit(case.exact_quantum),
+    }
+    return _labelled(case, found.with_columns(**published))
 
 
 def _factors(case: Case, result: Run) -> pl.DataFrame:
@@ -183,8 +192,8 @@ def reproduce(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Writes the paper's six figures into `out`, each with its numbers as CSV.
 
-    The surface is this project's h3+, not the paper's, and QPST stands in for the exact quantum
-    distributions.
+    The surface is this project's h3+, not the paper's, and the statistical quantum model stands
+    in for the exact quantum distributions.
 
     Returns
     -------
@@ -205,6 +214,10 @@ def reproduce(
             case.reaction, case.ec_mev, trajectories=trajectories, seed=seed, **resources
         )
         seed = runs[case].seed
+    quantum = {
+        it: Calculation(it.reaction, it.ec_mev, 0, 0, "sqm", Factors(), "states", resources)
+        for it in CASES
+    }
 
     for name, method in (("fig1_standard_qct", "standard"), ("fig6_modified_qct", "modified")):
         table = pl.concat(
@@ -213,6 +226,7 @@ def reproduce(
             for part in (
                 pst(case.reaction, case.ec_mev, method="qpst"),
                 result.cross_sections(method),
+                quantum[case].table("states"),
             )
         )
         write.figure(name, table, figures.distributions(table))
@@ -220,6 +234,7 @@ def reproduce(
     totals, factors = (
         pl.concat(build(*it) for it in runs.items()) for build in (_totals, _factors)
     )
+    totals = pl.concat([totals, *(_quantum_totals(*it) for it in quantum.items())])
     write.table("totals", totals)
     write.table("factors", factors)
     return totals, factors

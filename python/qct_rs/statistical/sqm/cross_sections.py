@@ -31,7 +31,9 @@ def cross_sections(encounters: Sequence[Encounter], method: str) -> list[list[Re
 
     def evaluate(variant: Variant) -> list[Result]:
         found = {
-            node: Result.of_fluxes(encounters[node], levels, fluxes, index)
+            node: Result.of_fluxes(
+                encounters[node], levels, {pair: it.at(index) for pair, it in fluxes.items()}
+            )
             for nodes, fluxes in solver.fluxes(variant)
             for index, node in enumerate(nodes.tolist())
         }

@@ -10,7 +10,7 @@ from qct_rs import _core
 from qct_rs.arrays import Floats, Integers
 from qct_rs.errors import QctError
 from qct_rs.inputs.units import MEV
-from qct_rs.statistical.model import Channel
+from qct_rs.statistical.model import Channel, Inapplicable
 from qct_rs.statistical.sqm.interaction import Interaction
 from qct_rs.statistical.sqm.settings import Settings, Variant
 from qct_rs.system.levels import Levels
@@ -93,13 +93,18 @@ class Layout:
     def capture_radius(self) -> float:
         depth = well_depth(self.interaction)
         if depth < _LEAST_WELL:
-            raise QctError(
+            raise Inapplicable(
                 f"the surface has no well in the {self.channel.diatom} channel, so no complex "
                 "forms and the statistical quantum model does not apply; use trajectories"
             )
         radius = self.settings.capture_radius
+        radii, lowest = self.interaction.radii, self.interaction.profile.min(axis=1)
+        if radius is not None and np.interp(radius, radii, lowest) >= self._translation:
+            raise QctError(
+                f"no wave gets in to the capture radius of {radius:g} bohr in the "
+                f"{self.channel.diatom} channel, whose well is at {radii[lowest.argmin()]:.1f} bohr"
+            )
         if radius is None:
-            radii, lowest = self.interaction.radii, self.interaction.profile.min(axis=1)
             wanted = max(_CAPTURE_DEPTH, _CAPTURE_RATIO * self._translation)
             semiclassical = _CAPTURE_ACTION / (2 * self.mass * radii**2)
             spare = -lowest - np.minimum(np.maximum(wanted, semiclassical), _WELL_SHARE * depth)

@@ -8,12 +8,12 @@ import numpy as np
 
 from qct_rs import _core
 from qct_rs.arrays import Flags, Floats, Integers
-from qct_rs.errors import QctError, log, warn
+from qct_rs.errors import log, warn
 from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import MEV
 from qct_rs.progress import Advance, stage
-from qct_rs.statistical.flux import Batch, Flux, Tabulated
-from qct_rs.statistical.model import Model
+from qct_rs.statistical.flux import Tabulated
+from qct_rs.statistical.model import Inapplicable, Model
 from qct_rs.statistical.sqm.interaction import Interaction, Isotropic, OnSurface
 from qct_rs.statistical.sqm.layout import Band, Layout, matching, well_depth
 from qct_rs.statistical.sqm.settings import Settings, Variant
@@ -31,6 +31,10 @@ _SECONDS_ONCE, _SECONDS_EACH = 5e-9, 9e-10
 _CHECKS, _MOST_SECONDS = 4, 1800
 # Dispersion alone makes wells this deep, and they do not mix the arrangements.
 _SHALLOW = 250 * MEV
+
+
+class TooLarge(Inapplicable):
+    """It would take too long."""
 
 
 def _interaction(model: Model, pair: int) -> Interaction:
@@ -82,6 +86,7 @@ class Solver:
 
     def __post_init__(self) -> None:
         self.settings = Settings.checked(self.model.options)
+        self._patience = float(self.model.options.get("patience") or _MOST_SECONDS)
         thresholds = np.sort(np.concatenate([it.energy for it in self.levels.values()]))
         nearest = thresholds[np.searchsorted(thresholds, self.energies) - 1]
         slowest = np.maximum(self.energies - nearest, self.floor)
@@ -149,7 +154,7 @@ class Solver:
         return most, seconds
 
     def affords(self, variant: Variant) -> bool:
-        return self._size(variant, open_only=False)[1] <= _MOST_SECONDS
+        return self._size(variant, open_only=False)[1] <= self._patience
 
     def check(self) -> None:
         """Refuses what is too large, at first by its open levels alone, and warns of weak wells."""
@@ -158,14 +163,17 @@ class Solver:
                 layout.capture_radius  # noqa: B018
         for open_only in (True, False):
             channels, seconds = self._size(Variant(), open_only)
-            if seconds > _MOST_SECONDS:
+            if seconds > self._patience:
                 instead = "--method sqm-cs, the coupled-states approximation, or qpst"
-                raise QctError(
+                count = len(self.energies)
+                raise TooLarge(
                     f"this case is too large for {self.method}: {channels:,} "
-                    f"{'open' if open_only else 'coupled'} channels, J up to "
-                    f"{self._highest_j(self.layouts(Variant())[-1])} and {len(self.energies):,} "
-                    f"energies would take {'over' if open_only else 'about'} {seconds / 3600:,.1f} "
-                    "processor hours; ask for fewer or lower energies, or use "
+                    f"{'open' if open_only else 'coupled'} channels at each J up to "
+                    f"{self._highest_j(self.layouts(Variant())[-1])}"
+                    + f", at {count:,} energies,"
+                    * (count > 1)
+                    + f" would take {'over' if open_only else 'about'} {seconds / 60:,.0f} minutes"
+                    " of processor time; ask for fewer or lower energies, or use "
                     + (instead if self.method == "sqm" else "qpst")
                 )
         for pair in {it.channel.pair: None for it in self.layouts(Variant())[-1]}:
@@ -182,7 +190,7 @@ class Solver:
 
     def _solve(
         self, layouts: list[Layout], energies: Floats, stride: int, advance: Advance
-    ) -> dict[int, Flux]:
+    ) -> dict[int, Tabulated]:
         """Beyond the lowest few, every `stride`-th J stands for its neighbours."""
         origin = float(energies[0])
         parts = [_Part.of(it, origin) for it in layouts]
@@ -219,10 +227,12 @@ class Solver:
             weight = stride
         return {pair: Tabulated(it) for pair, it in tables.items()}
 
-    def fluxes(self, variant: Variant, sampled: bool = False) -> list[Batch]:
+    def fluxes(
+        self, variant: Variant, sampled: bool = False
+    ) -> list[tuple[Integers, dict[int, Tabulated]]]:
         """The fluxes of each band. A sample of its energies and J is enough to compare variants."""
         task = {None: "", "tighter": ", tightened", "radius": ", from another radius"}
-        batches: list[Batch] = []
+        batches = []
         for index, (band, layouts) in enumerate(
             zip(self.bands, self.layouts(variant), strict=True)
         ):

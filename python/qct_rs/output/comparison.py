@@ -1,0 +1,99 @@
+"""A comparison of methods, as one table for people and one picture."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from qct_rs.comparison.api import Comparison
+from qct_rs.output.canvas import STYLES, add_legend, panels, style, whole_ticks
+from qct_rs.output.columns import grouped
+from qct_rs.output.tables import text_table
+from qct_rs.series import best_method_first
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS, _WIDTH = 8, 100
+
+
+def _methods(comparison: Comparison) -> list[str]:
+    """The user's own first, then balanced."""
+    names = best_method_first(comparison.totals)["method"].unique(maintain_order=True)
+    return sorted(names, key=lambda it: not it.startswith("reference"))
+
+
+def comparison_text(comparison: Comparison) -> str:
+    """A column for each method, and below each product's levels their total."""
+    table, totals = comparison.table, comparison.totals
+    levels = [it for it in ("v", "j") if it in table.columns]
+    if levels:
+        table = pl.concat([table.drop_nulls(levels), totals], how="diagonal")
+    outer = [it for it in ("ec_mev", "product") if it in table.columns]
+    wide = table.select(*outer, *levels, "^open$").unique(maintain_order=True)
+    wide = grouped(wide.sort(levels, nulls_last=True) if levels else wide, outer)
+    for method in _methods(comparison):
+        columns = {method: "sigma_A2", f"{method}_err": "sigma_err_A2"}
+        rows = table.filter(method=method).select(*outer, *levels, **columns)
+        wide = wide.join(rows, outer + levels, "left", nulls_equal=True, maintain_order="left")
+    if levels:
+        wide = wide.with_columns(pl.col(levels[0]).cast(pl.String).fill_null("total"))
+    notes = (textwrap.fill(it, _WIDTH) for it in comparison.notes)
+    return "\n\n".join([f"{comparison.title}: σ in Å²", text_table(wide), *notes])
+
+
+def _curves(axes: "Axes", rows: pl.DataFrame, x: str, looks: dict[str, dict[str, Any]]) -> None:
+    for method, look in looks.items():
+        if len(found := rows.filter(method=method).sort(x)):
+            errors = found["sigma_err_A2"].fill_null(0)
+            axes.errorbar(found[x], found["sigma_A2"], errors, label=method, **look)
+    axes.set(ylabel="σ (Å²)", ylim=(0, None))
+
+
+def _bars(axes: "Axes", rows: pl.DataFrame, looks: dict[str, dict[str, Any]]) -> None:
+    for method, sigma, error in rows.select("method", "sigma_A2", "sigma_err_A2").iter_rows():
+        place = list(looks).index(method)
+        axes.barh(place, sigma, xerr=error, color=looks[method]["color"], ecolor="0.3", capsize=2)
+    axes.set_yticks(range(len(looks)), list(looks), parse_math=False)
+    axes.set(xlabel="σ (Å²)", ylim=(len(looks) - 0.4, -0.6), xlim=(0, None))
+
+
+def draw_comparison(comparison: Comparison) -> "Figure":
+    """Each product's totals, and then the distributions that hold the most."""
+    methods, table = _methods(comparison), comparison.table
+    others = [it for it in methods if it not in STYLES]
+    looks = {
+        it: style(it, others.index(it) + ("reference" in methods) if it in others else 0)
+        for it in methods
+    }
+    levels = [it for it in ("v", "j") if it in table.columns]
+    keys = [it for it in ("ec_mev", "product", *levels[:-1]) if it in table.columns]
+    parts = (
+        grouped(table.drop_nulls(levels), keys).partition_by(keys, as_dict=True) if levels else {}
+    )
+    largest = sorted(parts, key=lambda it: -parts[it]["sigma_A2"].sum())[:_MOST_PANELS]
+    totals = comparison.totals.partition_by("product", as_dict=True)
+    count = len(totals) + len(largest)
+    figure, all_axes = panels(count, 2 if count == 4 else 3)
+
+    for axes, ((product,), rows) in zip(all_axes, totals.items(), strict=False):
+        if "ec_mev" in rows.columns:
+            _curves(axes, rows, "ec_mev", looks)
+            axes.set_xlabel("collision energy (meV)")
+        else:
+            _bars(axes, rows, looks)
+        axes.set_title(f"{product}, total", fontsize="medium")
+    forms = {"ec_mev": "{:g} meV", "product": "{}", "v": "v′ = {}"}
+    for axes, key in zip(
+        all_axes[len(totals) :], [it for it in parts if it in largest], strict=True
+    ):
+        _curves(axes, parts[key], levels[-1], looks)
+        axes.set_xlabel(f"{levels[-1]}′")
+        axes.set_title(
+            ", ".join(forms[a].format(b) for a, b in zip(keys, key, strict=True)), fontsize="medium"
+        )
+        whole_ticks(axes)
+    cut = f"the {_MOST_PANELS} largest of {len(parts)} distributions"
+    add_legend(figure, cut if len(parts) > _MOST_PANELS else None)
+    return figure
