@@ -115,6 +115,7 @@ def test_a_tilde_is_home_in_every_path(tmp_path, monkeypatch):
 
 
 RATE = ("rate", "--reaction", "D+H2", "--temperature", 50, "--method", "qpst")
+COUNTING = (*QUICK, "--trajectories", 1000, "--method", "histogram")
 PST = ("pst", "--reaction", "D+H2", "--ec", 20)
 
 
@@ -127,7 +128,8 @@ PST = ("pst", "--reaction", "D+H2", "--ec", 20)
         ((*PST, "--method", "qpst"), ("--close-ac",), "where AB and AC are the same"),
         ((*PST, "--method", "qpst"), ("--product-spins", "1,0"), "where no product"),
         ((*PST, "--states", 2), ("--shift", "none"), "beside --states"),
-        ((*QUICK, "--trajectories", 1000, "--method", "histogram"), ("--epsilon", 0.5), "on hist"),
+        ((*COUNTING, "--format", "csv"), ("--epsilon", 0.5), "on histogram"),
+        (COUNTING, ("--direct",), "on f_h2_leps.toml"),
     ],
 )
 def test_an_option_without_effect_says_so(request_, idle, why):
@@ -135,7 +137,7 @@ def test_an_option_without_effect_says_so(request_, idle, why):
     assert (plain.returncode, plain.stdout) == (0, warned.stdout)
     assert "no effect" not in plain.stderr
     assert warned.stderr.count("no effect") == 1
-    assert f"warning: {idle[0]} has no effect {why}" in warned.stderr
+    assert f"{idle[0][2:]} has no effect {why}" in warned.stderr
 
 
 def test_a_saved_run_knows_which_options_its_methods_use():

@@ -76,6 +76,12 @@ def test_rates_of_zero_narrow_the_range(zeros, doubt, low):
         assert qct_rs.fit_arrhenius(rates(k))["temperature_low_K"][0] == low
 
 
+def test_rough_rates_are_not_hidden_by_a_smooth_fit():
+    with pytest.warns(qct_rs.QctWarning, match="errors above 30%"):
+        gas, _ = loaded(rates(error=0.7), "D+ + H2")
+    assert "worst error 70.0%" in gas.reaction(0).input_data["note"]
+
+
 def test_temperatures_too_close_give_no_fit():
     table = rates(1e-10 * np.array([1, 1.02, 0.99, 1.05]), np.array([300.0, 301, 302, 303]))
     with pytest.warns(qct_rs.QctWarning, match="too close"):

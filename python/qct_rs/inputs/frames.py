@@ -18,7 +18,7 @@ NAMES = ("method", "product", "outcome", "arrangement", "mode")
 """The columns of text that tell rows apart."""
 LEVELS = ("v_initial", "j_initial", "v", "j", "total_j")
 _NUMERIC = re.compile(
-    r".*_(A2|A2_sr|cm3_s|K|mev|fs|deg|bohr|err)|population|probability|fraction|n|worst_residual"
+    r".*_(A2|A2_sr|cm3_s|K|mev|fs|deg|bohr|err)|population|probability|fraction|n|worst_(residual|error)"
 )
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 

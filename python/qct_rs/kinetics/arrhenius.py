@@ -17,6 +17,7 @@ PARAMETERS = 3
 _ERROR_FLOOR = 0.01
 # A fit is bad where it misses a rate by this share, beyond two of that rate's standard errors.
 _TOLERANCE = 0.05
+_ROUGH = 0.3
 # Beyond this |ln A|, A Tⁿ overflows in the programs that read it.
 _LARGEST_LOG = 300
 _NAMED = 5
@@ -30,6 +31,7 @@ class _Fit(NamedTuple):
     temperature_low_K: float
     temperature_high_K: float
     worst_residual: float
+    worst_error: float
     ln_a_err: float
     n_err: float
     ea_err_mev: float
@@ -73,7 +75,7 @@ def _fit(kelvin: Floats, k: Floats, error: Floats) -> tuple[_Fit, bool] | None:
     ln_a_err, n_err, ea_err = np.abs(solve) @ relative
     to_mev = KELVIN / MEV
     numbers = (np.exp(ln_a), n, ea * to_mev, ea, kelvin.min(), kelvin.max(), abs(residual).max())
-    fit = _Fit(*map(float, (*numbers, ln_a_err, n_err, ea_err * to_mev)))
+    fit = _Fit(*map(float, (*numbers, relative.max(), ln_a_err, n_err, ea_err * to_mev)))
     return fit, bool(np.all(np.abs(residual) <= _TOLERANCE + 2 * relative))
 
 
@@ -109,14 +111,15 @@ def fit_arrhenius(table: TableLike) -> pl.DataFrame:
     """Fits k = A Tⁿ exp(−Eₐ/kT), with T in kelvin, to each k(T) in a table of rates.
 
     It warns of a fit that misses a rate by more than 5% beyond two of its standard errors, and of
-    one that nothing tests. Rates of zero are left out, and narrow the range.
+    one that nothing tests or whose rates are rough.
+    Rates of zero are left out, and narrow the range.
 
     Returns
     -------
     A row for each method, product and level, with `a_cm3_s`, `n`, and Eₐ as `ea_mev` and `ea_K`;
     the range `temperature_low_K` to `temperature_high_K`; `worst_residual`, the largest
-    |fit/k − 1|; and `ln_a_err`, `n_err` and `ea_err_mev`, upper bounds on the standard errors.
-    These are null where no fit can be made.
+    |fit/k − 1|; `worst_error`, the rates' largest relative error; and `ln_a_err`, `n_err` and
+    `ea_err_mev`, upper bounds on the standard errors. These are null where no fit can be made.
 
     Raises
     ------
@@ -148,6 +151,8 @@ def fit_arrhenius(table: TableLike) -> pl.DataFrame:
         elif not found[1]:
             doubt = "the Arrhenius form fits badly, so fit a narrower range of temperatures"
             name += f" (off by {found[0].worst_residual:.0%})"
+        elif found[0].worst_error > _ROUGH:
+            doubt = f"the fit rests on rates with errors above {_ROUGH:.0%}"
         elif count == PARAMETERS:
             doubt = "a fit passes through any 3 temperatures, so its residual tests nothing"
         elif len(known) < len(curve):

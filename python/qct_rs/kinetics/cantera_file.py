@@ -107,7 +107,8 @@ def _entry(sides: Iterable[Iterable[_Species]], fit: Mapping[str, Any]) -> dict[
         "type": "elementary",
         "rate-constant": {"A": fit["a_cm3_s"], "b": fit["n"], "Ea": fit["ea_K"]},
         "note": f"{', '.join(filter(None, about))}; fitted from {fit['temperature_low_K']:g} to "
-        f"{fit['temperature_high_K']:g} K, worst residual {fit['worst_residual']:.1%}",
+        f"{fit['temperature_high_K']:g} K, worst residual {fit['worst_residual']:.1%}, "
+        f"worst error {fit['worst_error']:.1%}",
     }
 
 

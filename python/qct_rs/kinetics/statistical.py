@@ -21,6 +21,7 @@ from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import CUBIC_CENTIMETRE_PER_SECOND, EV, KELVIN
 from qct_rs.kinetics.energy_grid import Gauss, Grid, Midpoints, Windows, panels
 from qct_rs.kinetics.gas import Gas
+from qct_rs.progress import stage
 from qct_rs.statistical.branching import Branching, Rows
 from qct_rs.statistical.flux import Batch, counted_fluxes
 from qct_rs.statistical.model import Model
@@ -246,6 +247,7 @@ def _warn_of_limits(model: Model, method: str, rows: Rows, integrals: list[_Inte
             )
 
 
+@stage("summing the statistical rates")
 def statistical_rates(
     model: Model,
     method: str,

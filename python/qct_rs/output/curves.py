@@ -119,7 +119,8 @@ def _styles(layout: _Layout, figure: "Figure") -> dict[object, dict[str, Any]]:
     known = [it for it in values if it is not None]
     scale = cm.ScalarMappable(colors.Normalize(min(known), max(known)), "viridis")
     if many := len(values) > _MAX_LEGEND:
-        figure.colorbar(scale, ax=figure.axes, label=_SYMBOLS[layout.curve], aspect=30)
+        place: dict[str, Any] = {"shrink": min(5 / figure.get_figheight(), 1), "anchor": (0, 1)}
+        figure.colorbar(scale, ax=figure.axes, label=_SYMBOLS[layout.curve], fraction=0.04, **place)
     return {
         it: style("")
         | {"color": "black" if it is None else scale.to_rgba(it), "marker": "osD^v"[at % 5]}
@@ -157,7 +158,7 @@ def _arrhenius_axes(axes: "Axes", kelvin: Floats) -> None:
     inverse = np.unique(1000 / kelvin)
     ticks: list[float] = []
     for place in inverse:
-        if not ticks or place - ticks[-1] > np.ptp(inverse) / 7:
+        if not ticks or place - ticks[-1] > np.ptp(inverse) / 5.6:
             ticks.append(place)
     top = axes.secondary_xaxis("top")
     top.set_ticks(ticks, [f"{1000 / it:.5g}" for it in ticks])
@@ -191,6 +192,10 @@ def _draw_panel(
     axes.set(xlabel=_LABELS.get(x, heading(x)), ylabel=_LABELS.get(y, heading(y)) + per_bin)
     if log:
         axes.set_yscale("log")
+        # An error as large as its value would stretch the axis without end.
+        axes.set_ylim(
+            max(axes.get_ylim()[0], heights.min() / 10), min(axes.get_ylim()[1], heights.max() * 10)
+        )
     else:
         axes.set_ylim(bottom=0)
     if layout.is_arrhenius and len(table):

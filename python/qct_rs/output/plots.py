@@ -40,7 +40,7 @@ def _draw_distances(table: pl.DataFrame) -> "Figure":
 
 def _table_of(result: object) -> pl.DataFrame:
     if isinstance(result, Run):
-        return result.cross_sections()
+        return result.cross_sections() if result.conditions is None else result.rates()
     if isinstance(result, Trajectory):
         return result.distances
     if isinstance(result, list | tuple) and result and all(isinstance(it, Run) for it in result):
@@ -50,8 +50,8 @@ def _table_of(result: object) -> pl.DataFrame:
 
 @public(
     result="A table that qct-rs returned, as a polars or pandas frame or a CSV file; a `Run`, for "
-    "its states; the runs of a scan, for their totals; a `Trajectory`; a `SurfaceReport`; or "
-    "a `Comparison`.",
+    "its states or rates; the runs of a scan, for their totals; a `Trajectory`; a "
+    "`SurfaceReport`; or a `Comparison`.",
     path=Keyword("A .png, .pdf, .svg, .eps or .jpg file to write.", "none"),
     title=Keyword("Plain text above the picture.", "that of a `Run`, or none"),
     fits=Keyword("What `fit_arrhenius` gave for these rates, to draw as lines.", "none"),

@@ -7,7 +7,11 @@ from qct_rs.series import best_method_first
 from qct_rs.text import printable, with_error
 
 _CLOSED = "Closed levels, which lie above the energy at hand"
-_PERCENTAGES = {"effective_share": "{:.1%} of the run", "worst_residual": "{:.1%}"}
+_PERCENTAGES = {
+    "effective_share": "{:.1%} of the run",
+    "worst_residual": "{:.1%}",
+    "worst_error": "{:.1%}",
+}
 
 
 def _cell(name: str, value: object) -> str:

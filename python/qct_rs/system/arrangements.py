@@ -11,6 +11,7 @@ from qct_rs.errors import QctError, warn
 from qct_rs.inputs.checks import whole
 from qct_rs.inputs.reaction import PAIRS, REACTANT, Reaction, parse_reaction
 from qct_rs.inputs.units import EV, MEV
+from qct_rs.progress import stage
 from qct_rs.surfaces.base import Surface
 from qct_rs.surfaces.h3plus import H3Plus
 from qct_rs.surfaces.opening import SurfaceLike
@@ -50,6 +51,7 @@ class System:
         self._captures: dict[int, Averaged | None] = {}
 
     @classmethod
+    @stage("looking the surface over")
     def open(cls, reaction: str, surface: SurfaceLike) -> "System":
         parsed, opened = parse_reaction(reaction), open_surface(surface)
         ordered = opened.for_reaction(parsed)

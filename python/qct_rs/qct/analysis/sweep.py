@@ -9,6 +9,7 @@ import polars as pl
 from qct_rs.arrays import Integers
 from qct_rs.errors import QctError, warn
 from qct_rs.inputs.reaction import PRODUCTS
+from qct_rs.progress import stage
 from qct_rs.qct.analysis.binning import Binner, Weights
 from qct_rs.qct.analysis.designs import Design, OneEnergy
 from qct_rs.qct.analysis.final_states import FinalStates
@@ -76,8 +77,10 @@ class Analysis:
 
     def counted(self, selectors: Sequence[Selector]) -> "Counter":
         counter = Counter(self, selectors)
-        for states in self.states():
-            counter.add(states)
+        with stage("binning", self.count) as advance:
+            for states in self.states():
+                counter.add(states)
+                advance(len(states.outcome))
         for method, (tally, *_) in counter.settled().items():
             pools = tally.pools().tolist() if isinstance(tally, ListedTally) else []
             if pooled := len(pools) - len(set(pools)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from qct_rs import defaults
-from qct_rs.errors import QctError
+from qct_rs.errors import QctError, warn
 from qct_rs.inputs.reaction import PRODUCTS, with_masses
 from qct_rs.inputs.units import Series, collision_energies, is_series
 from qct_rs.qct.analysis.binning import product_spins
@@ -32,6 +32,7 @@ from qct_rs.qct.settings import (
 )
 from qct_rs.qct.store.folder import Folder
 from qct_rs.qct.store.manifest import Fingerprint, Manifest
+from qct_rs.surfaces.foreign import ForeignSurface
 from qct_rs.system.arrangements import System
 from qct_rs.system.reactant import start_level
 
@@ -42,6 +43,8 @@ def _request(
     settings = Settings.checked(str(system.reaction), ec_mev, options["v"], options["j"], options)
     binning = Binning().updated(options, settings.j)
     check_observable(options.get("observable", defaults.OBSERVABLE), settings, binning)
+    if settings.direct and not isinstance(system.surface, ForeignSurface):
+        warn(f"direct has no effect on {system.surface.name}, which is never tabulated")
     # Unknown nuclear spins must be named before the run, and not after it.
     product_spins(
         system.reaction, [pair for pair in PRODUCTS if system.curves[pair].length], binning
