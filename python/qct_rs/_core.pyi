@@ -31,7 +31,7 @@ class Surface:
         coefficients: NDArray[np.float32],
         scale: float,
         extent: float,
-        tail: tuple[float, float] | None = None,
+        tail: tuple[float, float, _Floats] | None = None,
     ) -> Surface: ...
     @staticmethod
     def direct(function: Callable[[_Floats], tuple[_Floats, _Floats]]) -> Surface: ...

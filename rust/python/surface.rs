@@ -62,13 +62,13 @@ impl PySurface {
         coefficients: PyReadonlyArray3<f32>,
         scale: f64,
         extent: f64,
-        tail: Option<(f64, f64)>,
+        tail: Option<(f64, f64, PyReadonlyArray2<f64>)>,
     ) -> PyResult<Self> {
         let cube = coefficients.as_array();
         let values = cube.as_slice().map_or_else(|| cube.iter().copied().collect(), <[_]>::to_vec);
         let mut spline = Spline::new(values, cube.dim().0, scale, extent)?;
-        if let Some((scale, share)) = tail {
-            spline = spline.with_tail(scale, share)?;
+        if let Some((scale, share, pairs)) = tail {
+            spline = spline.with_tail(scale, share, rows(&pairs)?)?;
         }
         Ok(Self(Arc::new(Surface::Spline(spline))))
     }

@@ -4,7 +4,9 @@
 //! are uniform in u/(u + scale), which needs no logarithm and turns inverse powers of the distance
 //! into polynomials. Past `extent` the surface is flat.
 //!
-//! A table for cold collisions gives a share of its knots to a second, much longer scale.
+//! A table for cold collisions gives a share of its knots to a second, much longer scale. It
+//! also keeps the three pair curves apart, on far finer knots, so that the cube holds only what
+//! vanishes as an atom leaves. Otherwise the cube's error in the diatom would turn it at any distance.
 
 use num_traits::Zero;
 
@@ -20,6 +22,8 @@ pub struct Spline {
     extent: f64,
     /// The long scale, and its share of the knots.
     tail: Option<(f64, f64)>,
+    /// The coefficients of the three pair curves, on the same mapping. Empty without a tail.
+    pairs: Vec<[f64; 3]>,
 }
 
 impl Spline {
@@ -29,12 +33,13 @@ impl Spline {
             "a spline needs a cube of at least 4³ coefficients",
         )?;
         ensure(scale > 0.0 && extent > 0.0, "a spline needs a positive scale and extent")?;
-        Ok(Self { coefficients, side, scale, extent, tail: None })
+        Ok(Self { coefficients, side, scale, extent, tail: None, pairs: Vec::new() })
     }
 
-    pub fn with_tail(self, scale: f64, share: f64) -> Result<Self> {
+    pub fn with_tail(self, scale: f64, share: f64, pairs: Vec<[f64; 3]>) -> Result<Self> {
         ensure(scale > 0.0 && 0.0 < share && share < 1.0, "a tail needs a scale and a share")?;
-        Ok(Self { tail: Some((scale, share)), ..self })
+        ensure((4..1 << 16).contains(&pairs.len()), "a tail needs its pair curves")?;
+        Ok(Self { tail: Some((scale, share)), pairs, ..self })
     }
 }
 
@@ -56,8 +61,8 @@ impl Spline {
     }
 
     #[inline(always)]
-    fn axis<L: Lanes>(&self, u: L) -> Axis<L> {
-        let cells = (self.side - 3) as f64;
+    fn axis<L: Lanes>(&self, u: L, side: usize) -> Axis<L> {
+        let cells = (side - 3) as f64;
         let inside = u.lesser(u.splat(self.extent));
         let (position, rate) = match self.tail {
             None => self.mapped(inside, self.scale, cells),
@@ -106,10 +111,28 @@ fn contract<L: Lanes>(weights: [L; 4], row: [L; 4]) -> L {
     weights[0].fma(row[0], weights[1].fma(row[1], weights[2].fma(row[2], weights[3] * row[3])))
 }
 
+impl Spline {
+    /// One pair's curve and its slope.
+    #[inline(always)]
+    fn pair<L: Lanes>(&self, pair: usize, r: L) -> (L, L) {
+        let axis = self.axis(r, self.pairs.len());
+        let (mut base, mut row) = (r, [r; 4]);
+        for lane in 0..L::WIDTH {
+            let near = &self.pairs[axis.cell.get(lane).widen() as u16 as usize..][..4];
+            base.set(lane, Real::narrow(near[0][pair]));
+            for k in 0..4 {
+                row[k].set(lane, Real::narrow(near[k][pair] - near[0][pair]));
+            }
+        }
+        (base + contract(axis.weights, row), contract(axis.slopes, row))
+    }
+}
+
 impl Formula for Spline {
     #[inline(always)]
     fn at<L: Lanes>(&self, r: [L; 3]) -> (L, [L; 3]) {
-        let [x, y, z] = three!(|k| self.axis((r[(k + 1) % 3] - r[k] + r[(k + 2) % 3]) * 0.5));
+        let [x, y, z] =
+            three!(|k| self.axis((r[(k + 1) % 3] - r[k] + r[(k + 2) % 3]) * 0.5, self.side));
         let side = self.side;
         let (mut base, mut rows) = (r[0], [[r[0]; 4]; 3]);
 
@@ -148,6 +171,14 @@ impl Formula for Spline {
             contract(z.slopes, rows[0]),
         ];
         let shared = sum(by_u) * 0.5;
-        (base + contract(z.weights, rows[0]), three!(|k| shared - by_u[k]))
+        let mut energy = base + contract(z.weights, rows[0]);
+        let mut gradient = three!(|k| shared - by_u[k]);
+        if !self.pairs.is_empty() {
+            for k in 0..3 {
+                let (value, slope) = self.pair(k, r[k]);
+                (energy, gradient[k]) = (energy + value, gradient[k] + slope);
+            }
+        }
+        (energy, gradient)
     }
 }

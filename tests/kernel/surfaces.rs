@@ -18,6 +18,8 @@ fn surfaces() -> Vec<Surface> {
         terms(1.1, 0.0, &[]),
         terms(1.0, 0.01, &[-0.01, 0.0, 0.0]),
     ];
+    let curves =
+        (0..30).map(|k| [0.01, 0.02, 0.03].map(|x| x * (0.3 * f64::from(k)).cos())).collect();
     let ripples: Vec<_> = (0..1000).map(|k| 0.01 * (0.37 * k as f32).sin()).collect();
     vec![
         Surface::H3Plus,
@@ -26,7 +28,7 @@ fn surfaces() -> Vec<Surface> {
         Surface::PairSum(PairSum::new(mixed, 0.5).unwrap()),
         Surface::Spline(Spline::new(ripples.clone(), 10, 1.5, 64.0).unwrap()),
         Surface::Spline(
-            Spline::new(ripples, 10, 1.5, 500.0).unwrap().with_tail(40.0, 0.3).unwrap(),
+            Spline::new(ripples, 10, 1.5, 500.0).unwrap().with_tail(40.0, 0.3, curves).unwrap(),
         ),
     ]
 }

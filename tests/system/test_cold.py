@@ -15,7 +15,7 @@ from qct_rs.system.levels import bound_levels
 ION = EXAMPLES / "rb_ba_ion.toml"
 C4, C8 = 160, 5.9e5
 MILLIKELVIN = 3.1668115634564e-9
-RB, BA = 86.909180529 * DALTON, 137.905247 * DALTON
+RB, BA = 84.911789736 * DALTON, 137.905247 * DALTON
 BOND_MASS, ORBIT_MASS = RB * BA / (RB + BA), RB * (RB + BA) / (2 * RB + BA)
 
 

@@ -19,7 +19,7 @@ from qct_rs.progress import stage
 from qct_rs.surfaces.base import Surface, from_perimetric
 from qct_rs.surfaces.cache import cache_path, keep
 from qct_rs.surfaces.foreign import ForeignSurface
-from qct_rs.surfaces.probing import probes
+from qct_rs.surfaces.probing import diatom_points, probes
 
 SCALE = 1.5
 EXTENT = 64.0
@@ -30,7 +30,8 @@ _TAIL_KNOTS, _TAIL_SCALE = 0.25, 0.125
 CAP_WIDTH = 4 * EV
 # No real well is this deep, but holes behind a wall are.
 _FLOOR = -30 * EV
-_CACHE_VERSION = 2
+_PAIR_CELLS = 1024
+_CACHE_VERSION = 3
 # Each thread keeps a process of a compiled surface.
 _MAX_THREADS = 32
 
@@ -77,8 +78,9 @@ class TableSurface(Surface):
     reach = 40.0
     far = 60.0
 
-    def __init__(self, name: str, coefficients: NDArray[np.float32], knots: Knots) -> None:
-        self.name, self.coefficients, self.knots = name, coefficients, knots
+    def __init__(self, name: str, coefficients: NDArray[np.float32], knots: Knots, pairs: Floats | None = None) -> None:
+        """A long table has its three pair curves in `pairs`, and the rest in `coefficients`."""
+        self.name, self.coefficients, self.knots, self.pairs = name, coefficients, knots, pairs
         if knots.tail:
             self.far, self.tail = (it * knots.extent / EXTENT for it in (self.far, self.reach))
 
@@ -90,12 +92,14 @@ class TableSurface(Surface):
 
     def _build(self) -> _core.Surface:
         knots = self.knots
-        return _core.Surface.spline(self.coefficients, knots.scale, knots.extent, knots.tail)
+        tail = None if knots.tail is None or self.pairs is None else (*knots.tail, self.pairs)
+        return _core.Surface.spline(self.coefficients, knots.scale, knots.extent, tail)
 
     def to_bytes(self) -> bytes:
         """A NumPy .npz archive, which carries a checksum."""
         buffer = io.BytesIO()
-        np.savez(buffer, coefficients=self.coefficients, **vars(self.knots))
+        more = vars(self.knots) | ({} if self.pairs is None else {"pairs": self.pairs})
+        np.savez(buffer, coefficients=self.coefficients, **more)
         return buffer.getvalue()
 
     @classmethod
@@ -104,7 +108,7 @@ class TableSurface(Surface):
         try:
             with np.load(io.BytesIO(path.read_bytes())) as archive:
                 knots = Knots(float(archive["scale"]), float(archive["extent"]))
-                return cls(name, archive["coefficients"], knots)
+                return cls(name, archive["coefficients"], knots, archive["pairs"] if knots.tail else None)
         # Damage shows as errors of the file system, of zipfile and of NumPy alike.
         except Exception:
             return None
@@ -118,26 +122,50 @@ def tabulate(original: ForeignSurface, grid: Grid, threads: int) -> TableSurface
     path = cache_path(".npz", identity, original.values(sample).tobytes())
     table = TableSurface.read(original.name, path)
     if table is None:
-        table = TableSurface(original.name, _coefficients(original, grid, threads), grid.knots)
+        table = _fitted(original, grid, threads)
         keep(path, table.to_bytes(), f"the table of {original.name}")
     return table
 
 
-def _coefficients(original: ForeignSurface, grid: Grid, threads: int) -> NDArray[np.float32]:
+def _nodes(knots: Knots, cells: int) -> tuple[Floats, Floats]:
+    """Where to sample, and the value of each B-spline there."""
     # One node on each knot, and one more in each end cell in place of end conditions. The first
     # stays just off zero, because many routines fail on exactly collinear atoms.
-    nodes = np.array([0.01, 0.5, *range(1, grid.cells), grid.cells - 0.5, grid.cells])
-    values = _on_nodes(original, grid, grid.knots.at(nodes / grid.cells), threads)
-    values = np.maximum(values - grid.zero, _FLOOR)
-    capped = grid.ceiling + CAP_WIDTH * np.tanh((values - grid.ceiling) / CAP_WIDTH)
-    values = np.where(values > grid.ceiling, capped, values)
-
-    distance = np.abs(nodes[:, None] - np.arange(-1, grid.cells + 2))
+    nodes = np.array([0.01, 0.5, *range(1, cells), cells - 0.5, cells])
+    distance = np.abs(nodes[:, None] - np.arange(-1, cells + 2))
     basis = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+    return knots.at(nodes / cells), basis
+
+
+def _capped(energies: Floats, grid: Grid) -> Floats:
+    values = np.maximum(energies - grid.zero, _FLOOR)
+    capped = grid.ceiling + CAP_WIDTH * np.tanh((values - grid.ceiling) / CAP_WIDTH)
+    return np.where(values > grid.ceiling, capped, values)
+
+
+def _pair_curves(original: ForeignSurface, grid: Grid, r: Floats) -> Floats:
+    """(pair, length): the capped curves, shifted so that they add up to the surface far out."""
+    points = diatom_points(np.minimum(np.append(r, np.inf), original.far), original.far)
+    outside = np.append(r, np.inf) >= np.array(grid.walls)[:, None]
+    energies = np.full(outside.shape, np.inf)
+    energies[outside] = original.values(points[outside])
+    curves = _capped(energies, grid)
+    return np.asarray(curves[:, :-1] - 2 / 3 * curves[:, -1:])
+
+
+def _fitted(original: ForeignSurface, grid: Grid, threads: int) -> TableSurface:
+    u, basis = _nodes(grid.knots, grid.cells)
+    values, pairs = _capped(_on_nodes(original, grid, u, threads), grid), None
+    if grid.knots.tail:
+        lengths, places = np.unique(u[:, None] + u, return_inverse=True)
+        for pair, curve in enumerate(_pair_curves(original, grid, lengths)):
+            values -= np.expand_dims(curve[places].reshape(len(u), -1), pair)
+        r, fine_basis = _nodes(grid.knots, _PAIR_CELLS)
+        pairs = np.linalg.solve(fine_basis, _pair_curves(original, grid, r).T)
     inverse = np.linalg.inv(basis)
     for _ in range(3):
         values = np.tensordot(values, inverse, axes=(0, 1))
-    return values.astype(np.float32)
+    return TableSurface(original.name, values.astype(np.float32), grid.knots, pairs)
 
 
 def _on_nodes(original: ForeignSurface, grid: Grid, u: Floats, threads: int) -> Floats:
@@ -161,7 +189,7 @@ def _on_nodes(original: ForeignSurface, grid: Grid, u: Floats, threads: int) -> 
             np.column_stack([np.full(len(rows), u[plane]), u[rows], u[columns]])
         )
         # The original has not been tried beyond its `far`, and has settled there.
-        distances = np.minimum(distances, max(original.far, 2 * EXTENT))
+        distances = np.minimum(distances, original.far if grid.knots.tail else np.inf)
         values[plane, rows, columns] = original.values(distances, proceed)
 
     def proceed(done: int) -> None:
