@@ -44,6 +44,7 @@ def surface(
         str | None,
         Option(help="Gives the masses.  [default: the surface's own atoms]", metavar="A+BC"),
     ] = None,
+    masses: o.Masses = None,
     surface_units: o.SurfaceUnits = None,
     surface_atoms: o.SurfaceAtoms = None,
     surface_state: o.SurfaceState = None,
@@ -59,7 +60,7 @@ def surface(
 
     if plot is not None:
         canvas.checked_path(plot)
-    report = inspect_surface(o.open_surface(context.params) or surface, reaction)
+    report = inspect_surface(o.open_surface(context.params) or surface, reaction, masses=masses)
     headings = {
         "de_ev": "De (eV)",
         "re_bohr": "re (bohr)",

@@ -78,7 +78,13 @@ class TableSurface(Surface):
     reach = 40.0
     far = 60.0
 
-    def __init__(self, name: str, coefficients: NDArray[np.float32], knots: Knots, pairs: Floats | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        coefficients: NDArray[np.float32],
+        knots: Knots,
+        pairs: Floats | None = None,
+    ) -> None:
         """A long table has its three pair curves in `pairs`, and the rest in `coefficients`."""
         self.name, self.coefficients, self.knots, self.pairs = name, coefficients, knots, pairs
         if knots.tail:
@@ -108,7 +114,9 @@ class TableSurface(Surface):
         try:
             with np.load(io.BytesIO(path.read_bytes())) as archive:
                 knots = Knots(float(archive["scale"]), float(archive["extent"]))
-                return cls(name, archive["coefficients"], knots, archive["pairs"] if knots.tail else None)
+                return cls(
+                    name, archive["coefficients"], knots, archive["pairs"] if knots.tail else None
+                )
         # Damage shows as errors of the file system, of zipfile and of NumPy alike.
         except Exception:
             return None

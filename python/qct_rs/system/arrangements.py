@@ -23,6 +23,7 @@ from qct_rs.system.plausibility import check_diatoms
 
 MAX_QUANTUM_NUMBER = 2000
 _ANGLES = 20
+_UNEVEN_LIMIT = 20 * MEV
 _COLD, _FEW_WAVES = 1e-3 * MEV, 3
 _SEPARATIONS, _SEPARATIONS_PER_DECADE = 500, 150
 _MAX_SEPARATION = 1000.0
@@ -98,6 +99,7 @@ class System:
                 f"the surface {name} describes only {self.reaction}, whose bond this energy could "
                 f"break: it holds up to {(reactant.limit - reactant.minimum) / EV:.3g} eV"
             )
+        self.check_dissociation(total_energy)
         if ec < _COLD:
             capture = self.capture(REACTANT)
             if capture is None or capture.limit(ec) < _FEW_WAVES:
@@ -110,6 +112,17 @@ class System:
                 f"the surface {name} has {self.hole}, which opens at about "
                 f"{(self.hole.onset - reactant.minimum) / EV:.2g} eV above the reactant's minimum, "
                 "within this run's energy; collisions that get there mean nothing"
+            )
+
+    def check_dissociation(self, total_energy: float = math.inf) -> None:
+        """Warns if three separate atoms have no one energy, and this energy comes near them."""
+        limits = [it.limit for it in self.curves]
+        spread = max(limits) - min(limits)
+        if spread > _UNEVEN_LIMIT and total_energy > min(limits) - spread:
+            warn(
+                f"on the surface {self.surface.name}, three separate atoms differ by "
+                f"{spread / EV:.2g} eV with the bond that was broken, so each De is uncertain and "
+                "dissociation means little"
             )
 
     def jacobi_distances(self, pair: int, r: Floats | float, big_r: Floats, cos: Floats) -> Floats:

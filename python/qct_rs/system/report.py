@@ -9,8 +9,8 @@ import polars as pl
 
 from qct_rs.arrays import Floats
 from qct_rs.errors import QctError, warn
-from qct_rs.inputs.keywords import Keyword, public
-from qct_rs.inputs.reaction import ARRANGEMENTS, PRODUCTS, REACTANT
+from qct_rs.inputs.keywords import Keyword, Weights, public
+from qct_rs.inputs.reaction import ARRANGEMENTS, PRODUCTS, REACTANT, with_masses
 from qct_rs.inputs.units import ANGSTROM, ENERGY, EV, MEV, WAVENUMBER
 from qct_rs.progress import stage
 from qct_rs.surfaces.base import Surface
@@ -144,7 +144,9 @@ def _gradient_check(checked: Surface) -> str:
     source="Anything that `qct_rs.surface` opens, or a `Surface`.",
     reaction=Keyword('Gives the masses, such as "F+HD".', "the surface's own atoms"),
 )
-def inspect_surface(source: SurfaceLike = "h3+", reaction: str | None = None) -> SurfaceReport:
+def inspect_surface(
+    source: SurfaceLike = "h3+", reaction: str | None = None, *, masses: Weights | None = None
+) -> SurfaceReport:
     """Describes a surface: its diatoms, the wells and barriers of its paths, and its faults.
 
     Returns
@@ -169,8 +171,9 @@ def inspect_surface(source: SurfaceLike = "h3+", reaction: str | None = None) ->
                 "such as F+H2"
             )
         reaction = "{}+{}{}".format(*opened.elements)
-    system = System.open(reaction, opened)
+    system = System.open(with_masses(reaction, masses), opened)
     description = f"{opened.name}: {system.surface.describe()}"
+    system.check_dissociation()
     hole, reactant = system.hole, system.curves[REACTANT]
     if hole is not None and hole.onset < reactant.limit:
         warn(

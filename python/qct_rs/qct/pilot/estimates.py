@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from qct_rs.errors import warn
+from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import MEV
 from qct_rs.qct.settings import Settings
 from qct_rs.surfaces.base import perimetric
@@ -27,11 +28,21 @@ _INELASTIC_RESIDUAL = 0.002
 # Start this much farther out than where ten times that is left, which is cheap and much safer
 # where the interaction dies exponentially.
 _CLEARANCE = 1.8
+# Of the collision and binding energies together, what one trajectory in a hundred may drift by.
+_BREAKING_SHARE = 0.1
 
 
 def accuracy_scale(energy_mev: float) -> float:
     """The drift limits hold as stated from 100 meV to 1 eV, and in proportion outside that."""
     return max(min(energy_mev / 100, 1), energy_mev / 1000, 0.01)
+
+
+def accuracy_of(system: System, settings: Settings) -> float:
+    """`accuracy_scale`, or less for a level so weakly bound that such a drift could break it."""
+    level = start_level(system, settings.v, settings.j)
+    binding = abs(system.curves[REACTANT].limit - level.energy) / MEV
+    weak = rounded(_BREAKING_SHARE * (settings.ec_mev + binding) / P99_DRIFT_MEV)
+    return min(accuracy_scale(settings.ec_mev), weak)
 
 
 def rounded(value: float) -> float:

@@ -64,7 +64,7 @@ class Planner:
         wavenumber = math.sqrt(2 * system.reaction.orbit_mass(REACTANT) * settings.ec_mev * MEV)
         course = find_course(system, settings, settings.ec_mev)
         l_max = max(math.floor(GRAZING * wavenumber * course.far_distance - 0.5), 0)
-        accuracy = estimates.accuracy_scale(settings.ec_mev)
+        accuracy = estimates.accuracy_of(system, settings)
         precision = first_precision(system, settings, accuracy)
         step = settings.step_au or estimates.first_step(system, total, accuracy)
         return Trials(system, settings, self.resources, course, l_max, accuracy, step, precision)

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from qct_rs.errors import QctError, log
+from qct_rs.arrays import Floats
+from qct_rs.errors import QctError, log, warn
 from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import EV, MEV, WAVENUMBER
 from qct_rs.qct.pilot.estimates import accuracy_scale, range_felt, rounded
@@ -14,6 +15,8 @@ from qct_rs.qct.pilot.step import settle_step
 from qct_rs.qct.pilot.trials import Trials
 from qct_rs.qct.plan import TableError
 from qct_rs.qct.settings import Resources, Settings
+from qct_rs.surfaces.base import geometry
+from qct_rs.surfaces.defects import Defect, find_defect
 from qct_rs.surfaces.foreign import ForeignSurface
 from qct_rs.surfaces.table import EXTENT, SCALE, Grid, Knots, TableSurface, tabulate
 from qct_rs.system.arrangements import System
@@ -21,10 +24,16 @@ from qct_rs.system.curves import WALL_HEIGHT
 from qct_rs.system.reactant import start_level
 
 _TABLE_CELLS = (96, 144, 216)
+_FRUGAL_CELLS = 56
 _TABLE_POINTS = 4000
 # Where even the shortest bond is longer than this, in bohr, the knots spread out with it.
 _LONG_BOND, _SCALE_PER_BOND = 4.0, 0.6
 _ROOM = 2.5
+# Below this many meV, the error of a plain table in the diatom is not small beside the energy.
+_COLD_MEV = 5
+# A point that is off by this many times the rms limit is searched for a kink or a jump. Where
+# there is one, the table is judged by this share of the points.
+_NOTICEABLE, _SUSPECTS, _CLEAR_OF_DEFECT = 4, 6, 0.9
 # At 100 meV. Single points may be this many times further off.
 _TABLE_RMS_CM, _TABLE_OUTLIER = 2.0, 25
 
@@ -50,18 +59,16 @@ class Tables:
                 settings.start_distance_bohr or 0,
                 1.2 * ((settings.jmax or 0) - settings.j + 1) / wavenumber,
             )
-        if needed <= 0.9 * TableSurface.far:
+        if needed <= 0.9 * TableSurface.far and at_hand_mev >= _COLD_MEV:
             return Knots(scale)
         # The table's own diatoms have the third atom at its edge, which must be much farther yet.
-        return Knots(scale, EXTENT * 2 ** math.ceil(math.log2(_ROOM * needed / EXTENT)))
+        return Knots(scale, EXTENT * 2 ** math.ceil(math.log2(max(_ROOM * needed / EXTENT, 2))))
 
     def _tabulated(self, settings: Settings, cells: int, knots: Knots) -> tuple[Grid, System]:
         """The system on a table that reaches well above the run's energy."""
         system, reactant = self.system, self.system.curves[REACTANT]
         level = start_level(system, settings.v, settings.j).energy
-        # Single precision is finest near zero, and a weakly bound level spends its time far out.
-        weakly_bound = knots.tail and reactant.limit - level < level - reactant.minimum
-        zero = reactant.limit if weakly_bound else reactant.minimum
+        zero = reactant.minimum
         needed = 1.25 * (level + settings.ec_mev * MEV - zero) + 1.5 * EV
         # Ceilings double, so that nearby energies share a table.
         ceiling = 3 * EV * 2 ** math.ceil(math.log2(max(needed / (3 * EV), 1)))
@@ -87,29 +94,63 @@ class Tables:
         name = self.system.surface.name
         limit = _TABLE_RMS_CM * max(accuracy_scale(at_hand_mev), 0.25)
         knots = self._knots(settings, at_hand_mev)
-        for cells in _TABLE_CELLS:
+        surface = self.system.surface
+        assert isinstance(surface, ForeignSurface)
+        for cells in (_FRUGAL_CELLS,) * surface.routine.costly + _TABLE_CELLS:
             grid, tabulated = self._tabulated(settings, cells, knots)
             trials = trials_on(tabulated)
             trials.may_refine = cells < _TABLE_CELLS[-1]
             survey = settle_step(trials)
-            error = self._error(trials, survey, grid)
-            report = f"the table of {name} is too coarse: {error}"
-            if trials.too_rough:
-                report = f"the table of {name} with {cells}³ cells makes the energy drift"
-            elif error.rms_cm <= limit and error.largest_cm <= _TABLE_OUTLIER * limit:
+            points = trials.visited(survey, _TABLE_POINTS)
+            original = surface.values(points) - grid.zero
+            miss = np.abs(tabulated.surface.values(points) - original) / WAVENUMBER
+            error = TableError(
+                cells,
+                len(points),
+                rounded(_rms(miss)),
+                rounded(miss.max()),
+                knots.scale,
+                knots.extent,
+            )
+            defect, smooth = self._defect(points, miss, limit, trials.too_rough)
+            good = _rms(smooth) <= limit and smooth.max() <= _TABLE_OUTLIER * limit
+            if good and defect and trials.too_rough:
+                # A finer table would only make the defect sharper.
+                trials = trials_on(tabulated)
+                survey = settle_step(trials)
+            if good and not trials.too_rough:
+                if defect:
+                    warn(
+                        f"the surface {name} has {defect}. Trajectories pass there, and the table "
+                        f"rounds it off, by up to {error.largest_cm:g} cm-1"
+                    )
                 return trials, survey, error
+            report = f"the table of {name} is too coarse: {error}"
+            if good:
+                report = f"the table of {name} with {cells}³ cells makes the energy drift"
             log.info("%s", report)
+        cause = (
+            f"has {defect}"
+            if defect
+            else f"is hardest to follow at {geometry(points[miss.argmax()])}"
+        )
         raise QctError(
-            f"{report}; the limits are {limit:g} and {_TABLE_OUTLIER * limit:g} cm-1. "
-            "The surface may have a cusp or a step; call it directly with --direct, or "
-            "direct=True in Python"
+            f"{report}; the limits are {limit:g} and {_TABLE_OUTLIER * limit:g} cm-1. The surface "
+            f"{cause}; call it directly with --direct, or direct=True in Python"
         )
 
-    def _error(self, trials: Trials, survey: pl.DataFrame, grid: Grid) -> TableError:
-        points = trials.visited(survey, _TABLE_POINTS)
-        original = self.system.surface.values(points) - grid.zero
-        miss = np.abs(trials.system.surface.values(points) - original) / WAVENUMBER
-        rms, largest = rounded(np.sqrt(np.mean(miss**2))), rounded(miss.max())
-        return TableError(
-            grid.cells, len(points), rms, largest, grid.knots.scale, grid.knots.extent
-        )
+    def _defect(
+        self, points: Floats, miss: Floats, limit: float, drifts: bool
+    ) -> tuple[Defect | None, Floats]:
+        """A kink or jump where the table misses most, and the misses that it does not explain.
+
+        No table follows such a place, but a few cells away it is as good as anywhere.
+        """
+        if miss.max() < _NOTICEABLE * limit and not drifts:
+            return None, miss
+        defect = find_defect(self.system.surface, points[np.argsort(-miss)[:_SUSPECTS]])
+        return defect, np.sort(miss)[: math.ceil(_CLEAR_OF_DEFECT * len(miss))] if defect else miss
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
