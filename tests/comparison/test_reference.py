@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from helpers import BOHR, ROOT
-from qct_rs import QctError
+from qct_rs import QctError, QctWarning
 from qct_rs.comparison.reference import read_reference
 
 
@@ -25,8 +25,9 @@ def read(content, products=("HD",), energies=(100.0,), v=0):
         '"v","j","cross section (A^2)"\n"0","0","1,5"\n"0","1","2,25"\n',
         "# D + H2 at 100 meV\n#  v  j  sigma (A^2)\n   0  0  1.5D+00\n   0  1  .225D1 # ok\n",
         "D + H2 at 100 meV from ABC with J up to 30\n vf jf ics\n 0 0 1,5\n 0 1 2,25\n",
-        "Table 2, D + H2\n\n,v_final,j_final,sigma\n0,0.0,0.0,1.5\n1,0.0,1.0,2.25\n2,0,2,#N/A\n",
+        "Table 2, D + H2\n\n,v_final,j_final,sigma\n0,0.0,0.0,1.5\n1,0.0,1.0,2.25\n",
         "v, j, sigma (10^-16 cm^2), notes\n0, 0, 1.5, first\n0, 1, 2.25,\n",
+        "v\tj\tsigma\n-\t-\tnm²\n0\t0\t0.015\n0\t1\t0.0225\n",
         "v,j,sigma_cm2\n0,0,1.5e-16\n0,1,2.25E-16\n",
         f"v,j,σ (a0²)\n0,0,{1.5 / BOHR**2}\n0,1,{2.25 / BOHR**2}\n",
         "E (eV),v,j,sigma\n0.1,0,0,1.5\n0.1,0,1,2.25\n0.1003,0,0,8\n0.2,0,0,9\n",
@@ -43,6 +44,11 @@ def test_it_is_read_however_it_was_saved(content):
 
 def test_errors_take_the_unit_of_their_values():
     assert read("j,sigma (nm2),error\n0,1,0.1\n")["sigma_err_A2"][0] == pytest.approx(10)
+
+
+def test_a_missing_value_is_pointed_out():
+    with pytest.warns(QctWarning, match="line 3: no cross section"):
+        assert len(read("j,sigma\n0,1\n1,#N/A\n")) == 1
 
 
 def test_totals_against_energy():

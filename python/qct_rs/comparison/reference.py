@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from qct_rs.errors import QctError, log
+from qct_rs.errors import QctError, log, warn
 from qct_rs.inputs.atoms import diatom_name
 from qct_rs.inputs.csv_file import CsvFile
 from qct_rs.inputs.reaction import parse_diatom
@@ -160,12 +160,13 @@ def read_reference(
     keys = [it for it in ("v", "j") if it in reader.columns]
     if "energy" not in reader.columns and len(energies_mev) > 1:
         raise QctError(f"{path} needs a column of collision energies, such as ec_mev, for a scan")
-    rows, lines, offered = [], {}, set()
+    rows, blank, offered = [], [], set()
+    lines: dict[tuple[object, ...], int] = {}
     for line in reader.file.rows:
-        if (
-            not reader.is_wanted(line, v, j)
-            or (sigma := reader.size(line, "sigma", reader.area)) is None
-        ):
+        if not reader.is_wanted(line, v, j):
+            continue
+        if (sigma := reader.size(line, "sigma", reader.area)) is None:
+            blank.append(line)
             continue
         given = (
             reader.size(line, "energy", reader.energy)
@@ -205,6 +206,9 @@ def read_reference(
     table = table.filter(pl.col("off") == pl.min("off").over("ec_mev", "method")).drop("off")
     if 0 < table["sigma_A2"].to_numpy().max() < _LEAST_AREA and not reader.units["sigma"]:
         raise QctError(f"{path}: its cross sections are too small for Å²; write 'sigma (cm^2)'")
+    if blank:
+        where = f"line {blank[0]}" + f" and {len(blank) - 1} more" * (len(blank) > 1)
+        warn(f"{path}, {where}: no cross section is given, so the totals leave it out")
     ignored = [
         it for at, it in enumerate(reader.file.headings) if it and at not in reader.columns.values()
     ]

@@ -34,6 +34,16 @@ def _is_data(line: str, separator: str) -> bool:
     return len(cells) > 1 and any(_NUMBER.fullmatch(it) for it in cells)
 
 
+def _headings(lines: list[list[str]]) -> list[str]:
+    """The last line, unless it holds the units of the one above, as plotting programs write them."""
+    names, units = lines[0], [it.strip("()[] ") for it in lines[-1]]
+    blanks = [sum(it.lower() in _MISSING for it in line) for line in (names, units)]
+    bracketed = all(it[:1] in "([" for it in lines[-1])
+    if len(names) != len(units) or not (blanks[1] > blanks[0] or bracketed):
+        return lines[-1]
+    return [a if b.lower() in _MISSING else f"{a} ({b})" for a, b in zip(names, units, strict=True)]
+
+
 @dataclass(frozen=True)
 class CsvFile:
     path: Path
@@ -68,7 +78,7 @@ class CsvFile:
         plain = [it for it in fitting if it in map(str.lstrip, body.values())]
         if not above:
             raise QctError(f"{path} has no headings; add a first line such as v,j,sigma_A2")
-        headings = _cells((plain or fitting or above)[-1], separator)
+        headings = _headings([_cells(it, separator) for it in (plain or fitting or above)[-2:]])
         rows = {at: _cells(it, separator) for at, it in body.items() if at >= first}
         for at, cells in rows.items():
             if any(cells[len(headings) :]):
