@@ -35,7 +35,7 @@ def _is_data(line: str, separator: str) -> bool:
 
 
 def _headings(lines: list[list[str]]) -> list[str]:
-    """The last line, unless it holds the units of the one above, as plotting programs write them."""
+    """The last line, unless it holds the units of the one above, as plotting programs do."""
     names, units = lines[0], [it.strip("()[] ") for it in lines[-1]]
     blanks = [sum(it.lower() in _MISSING for it in line) for line in (names, units)]
     bracketed = all(it[:1] in "([" for it in lines[-1])

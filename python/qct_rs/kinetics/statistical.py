@@ -18,10 +18,12 @@ import polars as pl
 from qct_rs.arrays import Floats, Integers
 from qct_rs.errors import QctError, log, warn
 from qct_rs.inputs.reaction import REACTANT
-from qct_rs.inputs.units import CUBIC_CENTIMETRE_PER_SECOND, EV, KELVIN
+from qct_rs.inputs.units import CUBIC_CENTIMETRE_PER_SECOND, EV, KELVIN, MEV
 from qct_rs.kinetics.energy_grid import Gauss, Grid, Midpoints, Windows, panels
 from qct_rs.kinetics.gas import Gas
 from qct_rs.progress import stage
+from qct_rs.progress import stage
+from qct_rs.statistical.api import warn_of_threshold_laws
 from qct_rs.statistical.branching import Branching, Rows
 from qct_rs.statistical.flux import Batch, counted_fluxes
 from qct_rs.statistical.model import Model
@@ -33,8 +35,6 @@ from qct_rs.statistical.tables import checked_observable
 from qct_rs.system.levels import Levels
 
 METHODS = ("qpst", *SQM_METHODS)
-LOWEST_TEMPERATURE = {"qpst": 1.0, "sqm": 1e-6, "sqm-cs": 1.0}
-"""In K. Below 1 K, counting whole partial waves says nothing of the threshold laws."""
 
 # The integral first reaches this many kT further than the coverage alone asks for.
 _MARGIN = {"qpst": 22.0, "sqm": 5.0, "sqm-cs": 5.0}
@@ -96,8 +96,11 @@ def _counted(model: Model, levels: dict[int, Levels], energies: Floats) -> Itera
             f"these rates need {count:,} levels at each of {len(energies):,} energies, which is "
             "too many; ask for fewer initial levels, or for a higher translational temperature"
         )
-    for nodes in np.array_split(np.arange(len(energies)), 1 + count * len(energies) // _BATCH):
-        yield nodes, counted_fluxes(model, levels, energies[nodes])
+    size = 1 + _BATCH // count
+    with stage("counting states", len(energies)) as advance:
+        for nodes in np.split(np.arange(len(energies)), range(size, len(energies), size)):
+            yield nodes, counted_fluxes(model, levels, energies[nodes])
+            advance(len(nodes))
 
 
 @dataclass
@@ -262,6 +265,8 @@ def statistical_rates(
     `capture` adds a last row of that name, without v and j.
     """
     observable = checked_observable(observable, model)
+    if method != "sqm":
+        warn_of_threshold_laws([it.temperature * KELVIN / MEV for it in gases])
     depth = _MARGIN[method] - np.log1p(-coverage)
     for _ in range(_ATTEMPTS):
         rows = Rows(model, _ceiling(model, gases, depth), observable, capture)

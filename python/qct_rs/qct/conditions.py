@@ -20,7 +20,7 @@ from qct_rs.system.levels import Levels
 from qct_rs.system.spins import checked_spins
 
 OBSERVABLES = ("totals", "states", "inelastic", "transitions", "dissociation")
-TEMPERATURE_RANGE_K = (1e-3, 1e5)
+TEMPERATURE_RANGE_K = (1e-6, 1e5)
 
 Numbers = int | str | Iterable[int]
 """A quantum number, or several as a sequence, "0,2,4", "0:10", "0:10:2" or "all"."""
