@@ -197,7 +197,7 @@ def _draw_panel(
             max(axes.get_ylim()[0], heights.min() / 10), min(axes.get_ylim()[1], heights.max() * 10)
         )
     else:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
     if layout.is_arrhenius and len(table):
         _arrhenius_axes(axes, _numbers(table, x))
     elif x in _SYMBOLS:
