@@ -6,6 +6,8 @@ SOURCES := pyproject.toml Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
 .PHONY: run test test-rust test-python lint lint-rust lint-python bench
 # Cargo picks its own number of jobs.
 unexport MAKEFLAGS MFLAGS
+# uv compiles no bytecode, so Python must keep what it compiles, or every process does it again.
+unexport PYTHONDONTWRITEBYTECODE
 
 run: .venv/with-base
 	$(BIN)/qct-rs simulate --reaction H+D2 --ec 102

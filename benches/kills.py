@@ -27,7 +27,16 @@ CASES = {
         *("--surface", str(_EXAMPLES / "f_h2_leps.py")),
     ),
     "scan": (*_SIMULATE, "200,400,600", *_LEPS, "--trajectories", "2000"),
-    "rate": ("rate", "--temperature", "600,900", *_LEPS, "--trajectories", "12000"),
+    "rate": (
+        "rate",
+        "--chunk-size",
+        "500",
+        "--temperature",
+        "600,900",
+        *_LEPS,
+        "--trajectories",
+        "8000",
+    ),
 }
 _SHARES = {"simulate": 5, "target": 2, "table": 3, "scan": 5, "rate": 5}
 
