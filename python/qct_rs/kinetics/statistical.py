@@ -22,7 +22,6 @@ from qct_rs.inputs.units import CUBIC_CENTIMETRE_PER_SECOND, EV, KELVIN, MEV
 from qct_rs.kinetics.energy_grid import Gauss, Grid, Midpoints, Windows, panels
 from qct_rs.kinetics.gas import Gas
 from qct_rs.progress import stage
-from qct_rs.progress import stage
 from qct_rs.statistical.api import warn_of_threshold_laws
 from qct_rs.statistical.branching import Branching, Rows
 from qct_rs.statistical.flux import Batch, counted_fluxes
