@@ -13,9 +13,6 @@ from qct_rs.qct.settings import Resources, Settings
 from qct_rs.surfaces.opening import SurfaceLike
 from qct_rs.system.arrangements import System
 
-# Past the opening rounds, which favour low J.
-FIRST = 1000
-
 
 @dataclass(frozen=True)
 class Timing:
@@ -50,7 +47,7 @@ class Case:
         self.inverse_mass = np.array([[a + b, -b], [-b, b + c]])
 
     def initial_states(self, count: int) -> Floats:
-        return self.collision.initial_states(FIRST + count)[FIRST:]
+        return self.collision.initial_states(count)
 
     @staticmethod
     def distances(states: Floats) -> Floats:

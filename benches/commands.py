@@ -1,14 +1,13 @@
 """Whole commands: start-up, scaling, memory, saving and Dask."""
 
+import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -33,6 +32,11 @@ class Cost:
     seconds: float
     peak_bytes: int
     log: str
+    output: str
+    processor_seconds: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.0f} s ({self.processor_seconds:.0f} s of processor), {self.peak_bytes / 1e6:.0f} MB"
 
     def logged(self, phrase: str) -> list[float]:
         """The numbers that follow a phrase."""
@@ -40,14 +44,16 @@ class Cost:
 
 
 def once(*arguments: str) -> Cost:
-    started = time.perf_counter()
+    started, used = time.perf_counter(), sum(os.times()[2:4])
     command = [sys.executable, "-c", _COMMAND, *arguments]
     result = subprocess.run(command, capture_output=True, text=True)
     seconds = time.perf_counter() - started
     if result.returncode != 0:
         raise SystemExit(f"qct-rs {' '.join(arguments)} failed:\n{result.stderr}")
     peak = re.findall(r"VmHWM:\s*(\d+) kB", result.stderr)[0]
-    return Cost(seconds, 1024 * int(peak), result.stderr)
+    return Cost(
+        seconds, 1024 * int(peak), result.stderr, result.stdout, sum(os.times()[2:4]) - used
+    )
 
 
 def show(measure: str, value: str) -> None:
@@ -61,17 +67,6 @@ def _statistics() -> None:
         error = table["sigma_err_A2"][0] / table["sigma_A2"][0]
         seconds = time.perf_counter() - started
         show(f"`{method}` at 190 meV, levels included", f"{seconds:.2f} s, error {error:.3%}")
-
-
-def _analysis() -> None:
-    """Of a saved run whose trajectories are as short as can be, since only their number matters."""
-    surface = str(Path(__file__).parents[1] / "examples/f_h2_leps.toml")
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        qct_rs.run("F+H2", 800, surface=surface, start_distance=6, trajectories=10**7, out=folder)
-        size = sum(path.stat().st_size for path in Path(folder).rglob("*.parquet"))
-        cost = once("analyze", folder)
-    result = f"{cost.seconds:.0f} s, {cost.peak_bytes / 1e6:.0f} MB; {size / 1e6:.0f} MB on disk"
-    show("`analyze` of ten million trajectories", result)
 
 
 def _cluster() -> Any:
@@ -159,5 +154,4 @@ def measure() -> None:
     qct_rs.pst("D+H2", 100, method="qpst")
     _statistics()
     _default_run()
-    _analysis()
     dask_workers()

@@ -21,7 +21,7 @@ def _constant(name: str) -> float:
     return _NUMBERS[name][0]
 
 
-def _series(name: str, r: Expression) -> Expression:
+def _as_sum(name: str, r: Expression) -> Expression:
     """x P(x − x₀), as a sum of exponentials that all the curves share.
 
     A Taylor method pays for each product of two variables and little for a sum, so this is much
@@ -29,6 +29,14 @@ def _series(name: str, r: Expression) -> Expression:
     """
     plain = Polynomial(_NUMBERS[name][::-1])(Polynomial([-_constant("X_CENTRE"), 1]))
     return hy.sum([float(c) * hy.exp(-0.5 * k * r) for k, c in enumerate(plain.coef, 1)])
+
+
+def _by_horner(name: str, r: Expression) -> Expression:
+    """The same, without the cancellation that single precision could not bear."""
+    x, value = hy.exp(-0.5 * r), hy.expression(0.0)
+    for coefficient in _NUMBERS[name]:
+        value = value * (x - _constant("X_CENTRE")) + coefficient
+    return x * value
 
 
 def _three_body(r: Sequence[Expression]) -> Expression:
@@ -51,22 +59,22 @@ def _three_body(r: Sequence[Expression]) -> Expression:
     return pairs + hy.prod(x) * ((plane(0) * g3 + plane(3)) * g3 + plane(6))
 
 
-def potential(squares: Sequence[Expression]) -> Expression:
+def potential(squares: Sequence[Expression], single: bool) -> Expression:
     """The energy, from the squares of the three distances."""
-    r = [hy.sqrt(it) for it in squares]
+    r, series = [hy.sqrt(it) for it in squares], _by_horner if single else _as_sum
     ions, diagonal, coupling = [], [], []
     for i in range(3):
         square, after, before = squares[i], squares[(i + 1) % 3], squares[(i + 2) % 3]
         polarisation = _constant("ION_POLARISATION") / (square**2 + _constant("ION_DAMPING"))
-        ions.append(_series("ION_MEAN", r[i]) / r[i] - polarisation)
+        ions.append(series("ION_MEAN", r[i]) / r[i] - polarisation)
         jacobi = (after + before) / 2 - square / 4
         tensor = 0.375 * (after - before) ** 2 / square - jacobi / 2
         damped = jacobi**4 + _constant("LONG_RANGE_DAMPING")
-        angular = _series("QUADRUPOLE", r[i]) * damped**-0.625
-        angular -= 0.5 * _series("ANISOTROPIC", r[i]) * damped**-0.75
-        long_range = tensor * angular - 0.5 * _series("ISOTROPIC", r[i]) * damped**-0.5
-        diagonal.append(_series("NEUTRAL", r[i]) / r[i] - ions[i] + long_range)
-        coupling.append(_series("ION_SPLIT", r[i]) / r[i])
+        angular = series("QUADRUPOLE", r[i]) * damped**-0.625
+        angular -= 0.5 * series("ANISOTROPIC", r[i]) * damped**-0.75
+        long_range = tensor * angular - 0.5 * series("ISOTROPIC", r[i]) * damped**-0.5
+        diagonal.append(series("NEUTRAL", r[i]) / r[i] - ions[i] + long_range)
+        coupling.append(series("ION_SPLIT", r[i]) / r[i])
     mean = hy.sum(diagonal) / 3
     a, c2 = [it - mean for it in diagonal], [it**2 for it in coupling]
     spread = hy.sum([it**2 for it in a]) / 6 + hy.sum(c2) / 3

@@ -7,8 +7,19 @@ import argparse
 
 import commands
 import integrators
+import long_runs
+import pyqcams_job
+import time_to_error
 
-PARTS = {"integrators": integrators.compare, "commands": commands.measure}
+PARTS = {
+    "integrators": integrators.compare,
+    "commands": commands.measure,
+    "time-to-error": time_to_error.compare,
+    "agreement": time_to_error.agreement,
+    "pyqcams": pyqcams_job.compare,
+    "nitrogen": long_runs.nitrogen,
+    "long-runs": long_runs.scaling,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

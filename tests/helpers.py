@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 LEPS = EXAMPLES / "f_h2_leps.toml"
 MORSE = EXAMPLES / "ca_h2_morse.toml"
+BARRIER, WELL = (EXAMPLES / f"h3_{it}_leps.toml" for it in ("barrier", "well"))
 COMMAND = (sys.executable, "-m", "qct_rs")
 QUICK = ("simulate", "--reaction", "F+H2", "--ec", 200, "--surface", LEPS, "--seed", 1)
 
@@ -29,6 +30,11 @@ BOHR = 0.529177210544
 DALTON = 1822.888486278
 MASS = {"H": 1.00782503190, "D": 2.01410177784, "T": 3.01604928132, "F": 18.9984031621}
 
+# For tests that are about something else, on runs too small or methods too crude to be trusted.
+ROUGH = pytest.mark.filterwarnings(
+    "ignore:.*(modified is too low|on closed levels|errors are rough|threshold shift"
+    "|no trajectory counts|only a lower bound)"
+)
 needs_fortran = pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
 
 

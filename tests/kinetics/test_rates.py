@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import qct_rs
-from helpers import BOHR, DALTON, EXAMPLES, LEPS, MASS, MEV, agree, refusal
+from helpers import BOHR, DALTON, EXAMPLES, LEPS, MASS, MEV, ROUGH, agree, refusal
 
 BOLTZMANN_MEV = 0.08617333262
 CM_PER_SECOND = 2.18769126216e8
 RRHO = {"model": EXAMPLES / "h3plus_rrho.toml", "method": "qpst"}
+pytestmark = ROUGH
 
 
 def k(reaction="D+H2", temperature=300, **options):

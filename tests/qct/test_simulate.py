@@ -11,7 +11,20 @@ import polars as pl
 import pytest
 
 import qct_rs
-from helpers import LEPS, QUICK, ROOT, agree, chunks, cli, output, refusal, started, total, wait_for
+from helpers import (
+    LEPS,
+    QUICK,
+    ROOT,
+    ROUGH,
+    agree,
+    chunks,
+    cli,
+    output,
+    refusal,
+    started,
+    total,
+    wait_for,
+)
 
 COLUMNS = [
     "method",
@@ -25,12 +38,12 @@ COLUMNS = [
 ]
 # The references come from a separate implementation, on another fit of the same points.
 BETWEEN_FITS = 0.02
+pytestmark = ROUGH
 
 
 @pytest.mark.parametrize(
     ("method", "shift", "reference"),
     [
-        ("histogram", None, (34.6, 0.1)),
         ("standard", None, (17.5, 0.1)),
         ("modified", "capture", (21.2, 0.3)),
         ("modified", "threshold", (24.2, 0.3)),
@@ -66,6 +79,11 @@ def test_the_other_reference_cases(reaction, ec, j, standard, modified):
     run = qct_rs.run(reaction, ec, j=j, seed=1, trajectories=20_000)
     assert agree(total(run.totals("standard")), standard, BETWEEN_FITS)
     assert agree(total(run.totals("modified")), modified, BETWEEN_FITS)
+
+
+def test_the_counted_total_from_the_references_start_distance():
+    run = qct_rs.run("H+D2", 102, seed=1, trajectories=10_000, start_distance=25)
+    assert agree(total(run.totals("histogram")), (34.6, 0.1), BETWEEN_FITS)
 
 
 def test_every_trajectory_has_a_row_and_keeps_its_energy(main_run):

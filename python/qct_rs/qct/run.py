@@ -24,8 +24,9 @@ from qct_rs.inputs.keywords import (
 from qct_rs.inputs.reaction import REACTANT, parse_reaction
 from qct_rs.inputs.units import Series
 from qct_rs.qct.analysis import observables
+from qct_rs.qct.analysis.coverage import check_covered
 from qct_rs.qct.analysis.diagnostics import Diagnostics
-from qct_rs.qct.analysis.rates import check_covered, rates
+from qct_rs.qct.analysis.rates import rates
 from qct_rs.qct.analysis.summary import as_html, facts
 from qct_rs.qct.analysis.sweep import Analysis
 from qct_rs.qct.conditions import KEYWORDS, Numbers

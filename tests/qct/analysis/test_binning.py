@@ -1,23 +1,17 @@
 """Weights and errors, on final states whose right answer is known."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 import pytest
 
-import qct_rs
-from helpers import BOHR, DALTON, MASS, MEV
-from qct_rs.qct.analysis.binning import Binner, FinalStates
+from helpers import BOHR, DALTON, MASS, MEV, ROUGH
+from qct_rs.qct.analysis.binning import Binner
+from qct_rs.qct.analysis.final_states import FinalStates
 from qct_rs.qct.settings import Binning
-from qct_rs.qct.table import OUTCOME, Chunk
+from qct_rs.qct.table import OUTCOME
+from variants import reseeded, with_rows
 
-
-def with_rows(run, rows):
-    """The run, with other trajectories in place of its own."""
-    rows = rows.with_columns(index=pl.int_range(pl.len()))
-    chunk = Chunk.in_memory(rows, run.backends[0])
-    return qct_rs.Run(replace(run._manifest, trajectories=len(rows)), [chunk], None)
+pytestmark = ROUGH
 
 
 def weights_on_a_uniform_triangle(run, total_j, **options):
@@ -31,9 +25,11 @@ def weights_on_a_uniform_triangle(run, total_j, **options):
     ).with_columns(
         outcome=pl.lit("reactive_ab", OUTCOME), total_j=total_j, l_initial=total_j, n_final=0.0
     )
-    states = FinalStates(frame)
-    weights = Binner(run.plan, 0, Binning(shift="none", **options)).weigh(states, "modified")
-    l = np.floor(states.on_integer_triangle()[1] + 0.5).astype(int)
+    states = FinalStates(frame, run.settings, run.plan)
+    weights = Binner(run.settings, run.plan, Binning(shift="none", **options)).weigh(
+        states, "modified"
+    )
+    l = np.floor(states.on_integer_triangle[1] + 0.5).astype(int)
     table = np.zeros((40, 40))
     np.add.at(table, (weights.j, l), weights.weight)
     return table[:7]
@@ -66,25 +62,27 @@ def test_certain_reaction_gives_the_area_of_all_partial_waves(main_run):
     assert found == pytest.approx([area, area / (0.1 * np.sqrt(np.pi)), area], rel=1e-6)
 
 
-def test_a_stratum_without_weight_is_pooled_and_named(main_run):
+def test_a_stratum_without_weight_is_pooled(main_run):
     off = pl.when(total_j=5).then(pl.lit("out_of_time", OUTCOME)).otherwise("outcome")
     run = with_rows(main_run, main_run.trajectories.with_columns(outcome=off))
-    with pytest.warns(qct_rs.QctWarning, match=r"1 of \d+ strata .* pooled"):
-        pooled = run.totals("histogram")["sigma_A2"][0]
+    pooled = run.totals("histogram")["sigma_A2"][0]
     assert pooled == pytest.approx(main_run.totals("histogram")["sigma_A2"][0], rel=0.003)
 
 
-@pytest.mark.parametrize("method", ["histogram", "standard", "modified"])
-def test_error_bars_cover_two_times_in_three(leps_run, method):
+@pytest.fixture(scope="module")
+def short_runs(leps_run):
+    return reseeded(leps_run, range(2, 82), 1600)
+
+
+@pytest.mark.parametrize("method", ["histogram", "standard", "modified", "balanced"])
+def test_error_bars_cover_two_times_in_three(leps_run, short_runs, method):
     def values(run):
         sigma = run.totals(method).select("sigma_A2", "sigma_err_A2").row(0)
         level = run.vibrational_distribution(method=method).filter(v=2)
         return sigma, level.select("population", "population_err").row(0)
 
     truth = np.array(values(leps_run))[:, 0]
-    parts = np.array(
-        [values(with_rows(leps_run, it)) for it in leps_run.trajectories.iter_slices(1600)]
-    )
+    parts = np.array([values(it) for it in short_runs])
     covered = (np.abs(parts[..., 0] - truth) < parts[..., 1]).mean(axis=0)
     assert covered == pytest.approx(0.683, abs=3 * np.sqrt(0.683 * 0.317 / len(parts)))
 

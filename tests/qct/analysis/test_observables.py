@@ -9,10 +9,24 @@ import polars as pl
 import pytest
 
 import qct_rs
-from helpers import BOHR, DALTON, LEPS, MASS, MEV, MORSE, QUICK, agree, output, total
+from helpers import (
+    BARRIER,
+    BOHR,
+    DALTON,
+    LEPS,
+    MASS,
+    MEV,
+    MORSE,
+    QUICK,
+    ROUGH,
+    agree,
+    output,
+    total,
+)
 from qct_rs.qct.analysis.observables import OBSERVABLES
 
-METHODS = ("histogram", "standard", "modified")
+METHODS = ("histogram", "standard", "modified", "balanced")
+pytestmark = ROUGH
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +106,7 @@ def test_weakly_bound_diatoms():
 def test_inelastic_collisions_keep_the_parity_of_a_homonuclear_diatom():
     options = {"j": 1, "surface": LEPS, "seed": 1, "trajectories": 4000}
     table = qct_rs.run("F+H2", 200, inelastic=True, **options).inelastic_cross_sections()
-    assert set(table["method"]) == {"standard"}
+    assert set(table["method"]) == {"standard", "balanced"}
     assert set(table["j"] % 2) == {1}
     assert table.filter(v=0, j=1).is_empty()
     assert table.filter(v=0, j=3)["sigma_A2"][0] > 0
@@ -112,7 +126,7 @@ def test_an_excitation_function_is_its_single_runs():
 @pytest.mark.parametrize("name", OBSERVABLES)
 def test_every_observable_has_errors_and_a_plot(name):
     run = qct_rs.run(
-        "F+H2", 200, surface=LEPS, seed=1, trajectories=1000, inelastic=True, method="standard"
+        "H+H2", 800, surface=BARRIER, seed=1, trajectories=1000, inelastic=True, method="standard"
     )
     table = run.observable(name)
     assert any("_err" in column for column in table.columns)

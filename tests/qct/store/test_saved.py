@@ -1,7 +1,9 @@
 """Saving, analysing, resuming and extending."""
 
+import functools
 import json
 import random
+import re
 import resource
 import shutil
 import time
@@ -18,6 +20,7 @@ from helpers import (
     LEPS,
     QUICK,
     ROOT,
+    ROUGH,
     chunks,
     cli,
     output,
@@ -31,6 +34,7 @@ from qct_rs import _core
 SMALL = (*QUICK, "--trajectories", 3000, "--chunk-size", 500)
 OPTIONS = {"surface": LEPS, "seed": 1, "chunk_size": 500}
 CSV = ("--format", "csv")
+pytestmark = ROUGH
 
 
 @pytest.fixture(scope="module")
@@ -126,7 +130,7 @@ def test_a_chunk_of_another_run_is_refused(result):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"format_version": 2}, "upgrade qct-rs"), ({"settings": {}}, "is damaged")],
+    [({"format_version": 3}, "upgrade qct-rs"), ({"settings": {}}, "is damaged")],
 )
 @pytest.mark.usefixtures("result")
 def test_a_manifest_that_cannot_be_read(change, cause):
@@ -134,6 +138,28 @@ def test_a_manifest_that_cannot_be_read(change, cause):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     assert cause in refusal("analyze", "run")
     assert cause in refusal("resume", "run")
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("plan.channels", []),
+        ("plan.step_au", -1),
+        ("plan.sampling.l_shares", ["a"]),
+        ("settings.reaction", "F+"),
+        ("settings.v", 1.5),
+        ("binning.method", ["best"]),
+        ("surface.source", {"source": 3}),
+        ("trajectories", 0),
+    ],
+)
+@pytest.mark.usefixtures("result")
+def test_an_impossible_value_names_the_file_and_the_key(key, value):
+    path, (*outer, last) = Path("run/manifest.json"), key.split(".")
+    content = json.loads(path.read_text())
+    functools.reduce(dict.get, outer, content)[last] = value
+    path.write_text(json.dumps(content))
+    assert re.search(rf"manifest.json is damaged: .* at `{key}", refusal("analyze", "run"))
 
 
 @pytest.mark.parametrize("name", ["f_h2_leps.toml", "f_h2_leps.py"])
@@ -181,11 +207,13 @@ def test_a_scan_is_saved_and_resumed():
     assert [it.ec_mev for it in qct_rs.load_scan("scan")] == [150, 200]
 
 
+@pytest.mark.filterwarnings("ignore:.*(were pooled|chunks ran with)")
 def test_a_run_of_format_version_1_opens_whole():
     shutil.copytree(ROOT / "tests/format-1/run", "run")
     run = qct_rs.load("run")
     assert (len(run), run.partial, run.seed) == (600, False, 1)
     expected = pl.read_csv(ROOT / "tests/format-1/cross-sections.csv")
     assert_frame_equal(run.cross_sections("histogram,standard,modified"), expected, rel_tol=1e-9)
+    assert "did not count" in refusal("analyze", "run", "--method", "balanced")
     extended = qct_rs.resume("run", trajectories=800)
     assert extended.trajectories.head(600).equals(run.trajectories)

@@ -17,19 +17,19 @@ from qct_rs.qct.analysis.sums import ratio
 from qct_rs.qct.analysis.sweep import NINETY_FIVE_EVENTS, Analysis, Selector
 from qct_rs.series import warn_of_closed_channel
 
-# The shares below are measured on the first trajectories of a run.
-_LOOKED_AT = 100_000
+# The shares below are measured on the first trajectories of a run, until this many have reacted.
+_LOOKED_AT, _ENOUGH_REACTED = 100_000, 4000
 _MOST_WEAK, _MOST_SCALE, _MOST_CLOSED = 0.2, 1.2, 0.05
 _FEW_CARRIERS = 5
 TUNNELLING = "classical trajectories cannot tunnel, so the true value may be larger"
 
 
 def _beginning(analysis: Analysis) -> Iterator[tuple[FinalStates, Placed]]:
-    design, seen = analysis.weighing(), 0
+    design, seen, reacted = analysis.weighing(), 0, 0
     for states in analysis.states():
         yield states, design.place(states)
-        seen += len(states.n)
-        if seen >= _LOOKED_AT:
+        seen, reacted = seen + len(states.n), reacted + int(states.reactive.sum())
+        if seen >= _LOOKED_AT or reacted >= _ENOUGH_REACTED:
             return
 
 

@@ -116,7 +116,8 @@ def inelastic(analysis: Analysis) -> pl.DataFrame:
 
 def transitions(analysis: Analysis) -> pl.DataFrame:
     analysis = selectors.for_observable(analysis, "transitions")
-    frame = selectors.transitions(analysis, "A2")
+    (observed,) = analysis.estimates(selectors.TRANSITIONS["observed"])
+    frame = selectors.with_parts(analysis, observed, "A2")
     cautions.of_closed_levels(analysis, selectors.TRANSITIONS["observed"], "")
     name = pl.lit(analysis.plan.channels[REACTANT].diatom).alias("product")
     return frame.with_columns(name).select(

@@ -14,10 +14,12 @@ from qct_rs.qct.analysis.final_states import FinalStates
 from qct_rs.qct.analysis.sums import Selection
 from qct_rs.qct.analysis.sweep import Analysis, Selector
 from qct_rs.qct.settings import Binning, Settings
+from qct_rs.qct.table import DISSOCIATED
 
 # Cells pack a bin, v and j into one integer.
 V, BIN = 2**14, 2**28
 STATE = (pl.col("cell") % BIN // V).alias("v"), (pl.col("cell") % V).alias("j")
+KEYS = ["method", "variant", "gas", "group", "cell"]
 NEED_INELASTIC = ("inelastic", "transitions")
 
 Cells = Callable[[FinalStates, Weights], Integers]
@@ -100,11 +102,23 @@ def for_observable(analysis: Analysis, observable: str) -> Analysis:
     )
 
 
-def transitions(analysis: Analysis, unit: str) -> pl.DataFrame:
-    """The observed rows, with the columns of their two parts."""
-    table, *parts = analysis.estimates(*TRANSITIONS.values())
-    keys = ["method", "variant", "gas", "cell"]
-    for name, part in zip(list(TRANSITIONS)[1:], parts, strict=True):
+def with_parts(analysis: Analysis, observed: pl.DataFrame, unit: str) -> pl.DataFrame:
+    """Estimates of the observed transitions, with the columns of their two parts."""
+    kinds = ("exchange", "inelastic")
+    for name, part in zip(
+        kinds, analysis.estimates(*map(TRANSITIONS.__getitem__, kinds)), strict=True
+    ):
         names = {f"{name}_{unit}": "sigma_A2", f"{name}_err_{unit}": "sigma_err_A2"}
-        table = table.join(part.select(*keys, **names), keys, "left", maintain_order="left")
-    return table.fill_null(0)
+        observed = observed.join(part.select(*KEYS, **names), KEYS, "left", maintain_order="left")
+    return observed.fill_null(0)
+
+
+def total_of(analysis: Analysis, observable: str) -> Selector:
+    """The sum of an observable's rows, by product or outcome."""
+    if observable == "dissociation":
+        return by_outcome([DISSOCIATED])
+    if observable == "inelastic":
+        return changed(lambda states: states.nonreactive, one_cell)
+    if observable == "transitions":
+        return changed(lambda states: states.bound, one_cell)
+    return by_product(analysis, one_cell)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qct_rs.arrays import Flags, Floats, Integers
+from qct_rs.arrays import Flags, Floats, Integers, bin_sums
 
 CELL_BITS = 40
 
@@ -41,7 +41,7 @@ class Estimate:
 def sum_by(keys: Integers, columns: Floats) -> tuple[Integers, Floats]:
     """The distinct keys, and the sums of each row of `columns` over them."""
     distinct, inverse = np.unique(keys, return_inverse=True)
-    return distinct, np.array([np.bincount(inverse, row, len(distinct)) for row in columns])
+    return distinct, np.array([bin_sums(inverse, row, len(distinct)) for row in columns])
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 from qct_rs import defaults
 from qct_rs.errors import QctError, log, warn
-from qct_rs.qct.analysis.rates import check_thermal_binning
+from qct_rs.qct.analysis.coverage import check_thermal_binning
 from qct_rs.qct.analysis.sweep import check_exchanges
 from qct_rs.qct.conditions import KEYWORDS
 from qct_rs.qct.drive.filling import GrowingRun, complete

@@ -10,7 +10,7 @@ from qct_rs.errors import QctError, warn
 from qct_rs.inputs.reaction import PRODUCTS, with_masses
 from qct_rs.inputs.units import Series, collision_energies, is_series
 from qct_rs.qct.analysis.binning import product_spins
-from qct_rs.qct.analysis.rates import check_thermal_binning
+from qct_rs.qct.analysis.coverage import check_thermal_binning
 from qct_rs.qct.analysis.selectors import NEED_INELASTIC
 from qct_rs.qct.conditions import Conditions
 from qct_rs.qct.drive.filling import GrowingRun, complete

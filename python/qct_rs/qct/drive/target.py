@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from qct_rs.qct.analysis import rates, selectors
+from qct_rs.qct.analysis import selectors
 from qct_rs.qct.analysis.binning import Weights
 from qct_rs.qct.analysis.final_states import FinalStates
 from qct_rs.qct.analysis.gases import Gases
@@ -30,7 +30,7 @@ class TargetWatch:
         analysis = selectors.for_observable(
             Analysis(settings, plan, manifest.binning, tuple, 0, gases), observable
         )
-        total = rates.total_of(analysis, observable)
+        total = selectors.total_of(analysis, observable)
 
         def everything(states: FinalStates, weights: Weights) -> Selection:
             return Selection(total(states, weights).mask, 0 * states.v, 0 * states.v)

@@ -114,32 +114,26 @@ class Manifest:
             [plan.jmax, plan.l_max, plan.step_au, plan.start_distance_bohr, plan.chunk_size],
             [plan.drift_p99_limit_mev, plan.orbit_mass_au, self.surface.probes_hartree],
         ]
+        drawn: list[object] = []
         if it := plan.sampling:
-            parts.append(
-                [
-                    it.l_shares,
-                    it.far_distance_bohr,
-                    it.escape_energy_mev,
-                    it.approach,
-                    it.time_limit_ps,
-                ]
-            )
+            drawn = [
+                it.l_shares,
+                it.far_distance_bohr,
+                it.escape_energy_mev,
+                it.time_limit_ps,
+                it.approach,
+            ]
         if mix := plan.thermal:
-            parts.append(
-                [
-                    mix.levels,
-                    mix.band_edges_mev,
-                    mix.band_shares,
-                    mix.reach_bohr,
-                    mix.ring_shares,
-                    mix.regimes,
-                    mix.approach,
-                ]
-            )
+            drawn = [mix.levels, mix.band_edges_mev, mix.band_shares, mix.reach_bohr]
+            drawn += [mix.ring_shares, mix.regimes, mix.approach]
+        # A whole number hashes alike before and after reading has made it a real one.
+        parts += [json.loads(json.dumps(drawn), parse_int=float)] * bool(drawn)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
     def to_bytes(self) -> bytes:
-        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | msgspec.to_builtins(self)
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | msgspec.to_builtins(
+            self, enc_hook=lambda number: number.item()
+        )
         text = msgspec.json.format(msgspec.json.encode(content), indent=1)
         # A list of plain values takes one line.
         return _FLAT_LIST.sub(lambda it: b" ".join(it[0].split()), text) + b"\n"

@@ -1,0 +1,58 @@
+"""Weighted rates against the trapezoid rule over fixed energies, and their errors over seeds."""
+
+import tempfile
+
+import numpy as np
+import polars as pl
+
+import qct_rs
+from qct_rs.inputs.units import ANGSTROM, CUBIC_CENTIMETRE_PER_SECOND, KELVIN, MEV
+from qct_rs.text import with_error
+from report import METHODS, heading, row, shown
+from validate_errors import BARRIER, WELL, bias_and_cover
+
+_SPACING = 0.25
+
+
+def _trapezoid(runs: list[qct_rs.Run], kelvin: float, method: str) -> str:
+    """k = √(8kT/πμ) ∫ σ 2y³ exp(−y²) dy, with y = √(E/kT)."""
+    y = np.sqrt([it.ec_mev * MEV / (kelvin * KELVIN) for it in runs])
+    speed = np.sqrt(8 * kelvin * KELVIN / (np.pi * runs[0].plan.orbit_mass_au))
+    weights = (
+        speed * ANGSTROM**2 / CUBIC_CENTIMETRE_PER_SECOND * 2 * y**3 * np.exp(-y * y) * _SPACING
+    )
+    totals = pl.concat(it.totals(method) for it in runs)
+    sigma, error = totals.select("sigma_A2", "sigma_err_A2").to_numpy().T
+    return with_error(float(weights @ sigma), float(np.linalg.norm(weights * error * (sigma > 0))))
+
+
+def main() -> None:
+    heading("From j = 0", "By", *(f"`{it}`" for it in METHODS))
+    for reaction, surface, kelvin in (
+        ("D+H2", BARRIER, 1000),
+        ("D+H2", WELL, 600),
+        ("H+D2", "h3+", 500),
+    ):
+        name, count = (
+            f"{reaction} on {getattr(surface, 'name', surface)}, {kelvin} K",
+            5000 if surface == "h3+" else 20_000,
+        )
+        table = qct_rs.rate(
+            reaction, kelvin, j=0, surface=surface, method=METHODS, seed=1, trajectories=12 * count
+        )
+        row(name, "weights", *(shown(table.filter(method=it)) for it in METHODS))
+        energies = (
+            (_SPACING * np.arange(1, 17 if surface == BARRIER else 13)) ** 2 * kelvin * KELVIN / MEV
+        )
+        runs = [
+            qct_rs.run(reaction, ec, surface=surface, trajectories=count, seed=seed)
+            for seed, ec in enumerate(energies)
+        ]
+        row("", "trapezoid", *(_trapezoid(runs, kelvin, it) for it in METHODS))
+
+    heading("Thermal D + H₂ with a barrier", *(f"`{it}`" for it in METHODS))
+    with tempfile.TemporaryDirectory() as folder:
+        qct_rs.rate("D+H2", [500, 1500], surface=BARRIER, seed=1, trajectories=500_000, out=folder)
+        cells = bias_and_cover(qct_rs.load(folder), 10_000, lambda it: it.rates(method=METHODS))
+    for place, kelvin in enumerate((500, 1500)):
+        row(f"{kelvin} K", *cells[place::2])

@@ -1,0 +1,41 @@
+"""The paper's cases beside a separate implementation, and their convergence."""
+
+import polars as pl
+
+import qct_rs
+from report import EXAMPLES, METHODS, heading, row, shown
+
+CASES = (("D+H2", 100, 0), ("D+H2", 190, 0), ("H+D2", 102, 0), ("H+D2", 120, 1))
+COUNT = 100_000
+
+
+def _populations(run: qct_rs.Run, method: str) -> list[str]:
+    table = run.cross_sections(method).filter(pl.col("population") > 5e-4, v=0).head(6)
+    values = table.select("population", "population_err").rows()
+    return [f"{value:.3f}({max(1000 * error, 1):.0f})" for value, error in values]
+
+
+def references() -> None:
+    runs = [qct_rs.run(name, ec, j=j, trajectories=COUNT, seed=1) for name, ec, j in CASES]
+    heading("Total", *(it.title for it in runs))
+    for method in ("histogram", "standard", "balanced"):
+        row(method, *(shown(it.totals(method)) for it in runs))
+    for shift in ("capture", "threshold", "sampled", "none"):
+        row(f"modified, {shift}", *(shown(it.totals("modified", shift)) for it in runs))
+    row("", *(f"{it.facts['capture']}; {it.facts['weak collisions']}" for it in runs))
+    heading("Case", "", *(f"P{j}" for j in range(6)))
+    for run in runs:
+        for method in METHODS[1:]:
+            row(run.title, method, *_populations(run, method))
+    run = qct_rs.run("Ca+H2", 2585.2, v=1, surface=EXAMPLES / "ca_h2_morse.toml", seed=1)
+    row(run.title, *(shown(run.totals(it)) for it in METHODS))
+
+
+def convergence() -> None:
+    heading("H⁺ + D₂ at 102 meV", *(f"`{it}`" for it in METHODS))
+    cases = {f"from {it} bohr": {"start_distance": it} for it in (27, 80, 240)}
+    for seed, (name, options) in enumerate(
+        (cases | {"half the step, double": {"step": 5.2, "precision": "double"}}).items()
+    ):
+        run = qct_rs.run("H+D2", 102, trajectories=COUNT // 2, seed=2 + seed, **options)  # type: ignore[arg-type]
+        row(name, *(shown(run.totals(it)) for it in METHODS))

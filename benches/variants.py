@@ -1,0 +1,30 @@
+"""Runs that share another's plan, so that many seeds need only one pilot."""
+
+import copy
+from dataclasses import replace
+
+import polars as pl
+
+import qct_rs
+from qct_rs.qct.origin import Origin
+from qct_rs.qct.propagate.ensemble import Backlog
+from qct_rs.qct.propagate.threads import run_locally
+from qct_rs.qct.settings import Resources
+from qct_rs.qct.table import Chunk
+
+
+def with_rows(run: qct_rs.Run, rows: pl.DataFrame) -> qct_rs.Run:
+    """The run, with other trajectories in place of its own."""
+    chunk = Chunk.in_memory(rows.with_columns(index=pl.int_range(pl.len())), run.backends[0])
+    return qct_rs.Run(replace(run._manifest, trajectories=len(rows)), [chunk], Origin())
+
+
+def reseeded(run: qct_rs.Run, seeds: range, count: int) -> list[qct_rs.Run]:
+    """What the same request gives with each of these seeds, since the pilot has its own."""
+    first, runs = run._origin.reopen(run._manifest, None), []
+    for seed in seeds:
+        ensemble = copy.copy(first)
+        ensemble.reactants = first.reactants | {"seed": seed}
+        (chunk,) = run_locally(Backlog(ensemble, [(0, count)]), Resources.checked({}).threads, None)
+        runs.append(with_rows(run, chunk.read()))
+    return runs

@@ -1,0 +1,122 @@
+"""The balanced method and the warnings on the others, against exact quantum cross sections."""
+
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+
+import qct_rs
+from helpers import BARRIER, EXAMPLES, ROOT, ROUGH, WELL, agree, cli, total
+from variants import reseeded, with_rows
+
+AR_HCL = {"surface": EXAMPLES / "ar_hcl_morse.toml", "inelastic": True, "seed": 1}
+
+
+def exact(file, ec):
+    table = pl.read_csv(ROOT / f"data/quantum/{file}.csv")
+    return table.filter(v_initial=0, ec_mev=ec, kind="reactive")
+
+
+def misplaced(found, reference):
+    shares = reference.select("v", "j", exact=pl.col("sigma_A2") / pl.sum("sigma_A2"))
+    both = found.join(shares, ["v", "j"], "full", coalesce=True).fill_null(0)
+    return (both["population"] - both["exact"]).abs().sum() / 2
+
+
+@pytest.fixture(scope="module")
+def direct():
+    return qct_rs.run("D+H2", 800, surface=BARRIER, seed=1, trajectories=30_000)
+
+
+@pytest.fixture(scope="module")
+def well():
+    return qct_rs.run("D+H2", 150, surface=WELL, seed=1, trajectories=40_000)
+
+
+def test_a_direct_reaction_has_the_counted_total_in_a_quantum_shape(direct):
+    reference, found = exact("d_h2", 800), total(direct.totals("balanced"))
+    assert found == pytest.approx(total(direct.totals("histogram")), rel=0.1, abs=0)
+    # Tunnelling is missing, and costs 8% at this energy.
+    assert found[0] / reference["sigma_A2"].sum() == pytest.approx(0.92, abs=0.03)
+    assert misplaced(direct.cross_sections("balanced"), reference) < 0.17
+
+
+def test_a_brief_complex(well):
+    reference = exact("d_h2_well", 150)
+    assert agree(total(well.totals("balanced")), (0.87 * reference["sigma_A2"].sum(), 0.4))
+    assert misplaced(well.cross_sections("balanced"), reference) < 0.1
+    assert 1.2 < well.plan.sampling.capture_scale < 1.6
+
+
+def test_the_failures_of_other_methods_are_named(direct, well):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        direct.totals("modified", "threshold")
+        well.opacity(method="histogram")
+    first, second = (str(it.message) for it in caught)
+    assert "modified is too low here: weak collisions" in first
+    assert "on closed levels; use balanced" in second
+
+
+def test_the_papers_case_is_quiet_and_reports_its_weak_collisions(main_run):
+    main_run.cross_sections("modified,balanced")
+    assert agree(total(main_run.totals("balanced")), (24.4, 0.7), 0.02)
+    assert main_run.facts["capture"].startswith("s = 1.1")
+    assert "weak collisions" in main_run.facts
+
+
+def test_with_every_collision_strong_it_is_modified(main_run):
+    run = with_rows(main_run, main_run.trajectories.head(20_000).with_columns(exchanges=9))
+    modified, balanced = run.cross_sections("modified,balanced", "capture").partition_by("method")
+    assert balanced.drop("method").equals(modified.drop("method"))
+
+
+@ROUGH
+def test_its_rows_come_last_and_a_scan_warns_once():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        table = qct_rs.simulate("D+H2", [700, 800, 900], surface=BARRIER, trajectories=1000, seed=1)
+    assert table["method"].rle().struct.field("value").to_list() == [
+        *["standard", "modified"] * 3,
+        "balanced",
+    ]
+    assert sum("too low" in str(it.message) for it in caught) == 1
+
+
+@ROUGH
+def test_inelastic_cross_sections_do_not_depend_on_epsilon():
+    run = qct_rs.run("Ar+HCl", "500 cm-1", trajectories=6000, **AR_HCL)
+    for method in ("histogram", "standard", "balanced"):
+        sums = [
+            run.inelastic_cross_sections(method=method, epsilon=it)["sigma_A2"].sum()
+            for it in (0.1, 0.05)
+        ]
+        assert sums == pytest.approx([54, 54], rel=0.04)
+        assert sums[0] == pytest.approx(sums[1], rel=1e-3)
+
+
+def test_a_jmax_that_cuts_off_inelastic_collisions():
+    with pytest.warns(qct_rs.QctWarning, match="jmax = 60 cuts off inelastic"):
+        qct_rs.run("Ar+HCl", "500 cm-1", trajectories=200, jmax=60, **AR_HCL)
+
+
+@ROUGH
+def test_small_runs_are_not_biased_and_their_bars_cover(main_run):
+    truth = main_run.totals("modified,balanced").select("sigma_A2", "sigma_err_A2").to_numpy()
+    runs = reseeded(main_run, range(2, 42), 1000)
+    found = np.array([it.totals("modified,balanced").select("^sigma.*$").to_numpy() for it in runs])
+    miss = found[..., 0] - truth[:, 0]
+    error = np.hypot(miss.std(axis=0) / np.sqrt(len(runs)), truth[:, 1])
+    assert (np.abs(miss.mean(axis=0)) < 2.5 * error).all()
+    covered = (np.abs(miss) < found[..., 1]).mean(axis=0)
+    assert covered == pytest.approx(0.68, abs=2.5 * np.sqrt(0.68 * 0.32 / len(runs)))
+
+
+def test_no_reaction_gives_an_upper_limit():
+    options = ("--reaction", "D+H2", "--ec", 100, "--surface", BARRIER, "--trajectories", 2000)
+    result = cli("simulate", *options, "--method", "balanced", "--format", "csv", "--seed", 1)
+    sigma, error = map(float, result.stdout.splitlines()[1].split(",")[4:6])
+    # One event in 2,000 stands for that share of a disc of a few Å.
+    assert sigma == 0
+    assert 5 / 2000 < error < 100 / 2000
+    assert "upper limit" in result.stderr
+    assert "tunnel" in result.stderr
