@@ -133,3 +133,15 @@ def test_sqm_captures_at_twice_langevins_rate_when_ultracold(temperature, ratio)
     assert found["k_cm3_s"][0] * CUBIC_CENTIMETRE_PER_SECOND / langevin == pytest.approx(
         ratio, rel=0.03
     )
+
+
+def test_sqm_gives_rare_transitions_their_own_precision():
+    model = Model("H+H2", {})
+    gases = [Gas(25, 25, 0, j, (1, 3)) for j in range(3)]
+    tables = statistical_rates(model, "sqm", gases, "transitions", coverage=0.995)
+    for j, spins in ((1, 3), (2, 1)):
+        up, down = tables[0].filter(j=j), tables[j].filter(j=0)
+        gap = model.initial_level(0, j) - model.initial_level(0, 0)
+        ratio = spins * (2 * j + 1) * np.exp(-gap / (25 * KELVIN))
+        assert up["k_cm3_s"][0] / down["k_cm3_s"][0] / ratio == pytest.approx(1, abs=1e-3)
+        assert 0 < up["k_err_cm3_s"][0] < 0.02 * up["k_cm3_s"][0]

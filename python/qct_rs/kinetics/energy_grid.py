@@ -79,7 +79,11 @@ class Grid:
     """Of each node's panel."""
 
     def weights(self, kt: float) -> Floats:
-        """Two rows, a rule and one to judge it by, for an integrand that goes as exp(−E/kT)."""
+        """A rule, and one to judge it by, for an integrand that goes as exp(−E/kT).
+
+        A third row is what the second borrows from a node for the panel before it. That holds only
+        for an integrand that had set in there.
+        """
         raise NotImplementedError
 
 
@@ -110,7 +114,7 @@ class Midpoints(Grid):
         # The first and the second node take turns, so that a slope does not count as an error.
         turn = np.arange(len(pairs))
         coarse[turn, turn % 2] = pairs.sum(axis=1)
-        return np.array([self.widths, coarse.ravel()])
+        return np.array([self.widths, coarse.ravel(), 0 * self.widths])
 
 
 def _interpolation(nodes: Floats, points: Floats) -> Floats:
@@ -146,16 +150,17 @@ class Gauss(Grid):
 
     def weights(self, kt: float) -> Floats:
         points, widths = np.polynomial.legendre.leggauss(_FINE_POINTS)
-        found, first = np.zeros((2, len(self.energies))), 0
+        found, first = np.zeros((3, len(self.energies))), 0
         for part in self.parts:
             end, y = first + len(self._nodes(part)), self._mapped(part, points)
             is_joined = end < len(self.energies) and self.starts[end] == part.high
-            for rule, nodes in zip(
-                found, (slice(first, end), slice(first, end + is_joined)), strict=True
-            ):
-                heights = self.energies[nodes] - part.origin
+            rules = []
+            for last in (end, end + is_joined):
+                heights = self.energies[first:last] - part.origin
                 x = 2 * (np.sqrt(heights) - part.y[0]) / np.ptp(part.y) - 1
                 factors = np.exp(np.minimum((heights - y[:, None] ** 2) / kt, 600))
-                rule[nodes] += (widths * y * np.ptp(part.y)) @ (_interpolation(x, points) * factors)
+                rules.append((widths * y * np.ptp(part.y)) @ (_interpolation(x, points) * factors))
+            found[:2, first:end] = rules[0], rules[1][: end - first]
+            found[2, end : end + is_joined] = rules[1][end - first :]
             first = end
         return found

@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from qct_rs.arrays import Floats, Integers
+from qct_rs.arrays import Flags, Floats, Integers
 from qct_rs.errors import QctError, log, warn
 from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import CUBIC_CENTIMETRE_PER_SECOND, EV, KELVIN, MEV
@@ -115,6 +115,8 @@ class _Integral:
     """For each row: the sum, an estimate of what lies above it, and its changes in each check."""
     beyond: Floats
     """Of the sum of all rows, what comes from above each limit of the theory."""
+    begun: Flags
+    """The rows that had any flux at the last node."""
 
 
 def _limits(model: Model) -> dict[str, float]:
@@ -144,7 +146,8 @@ def _integrate(
         held = np.flatnonzero(weights)
         span = range(np.searchsorted(grid.ends, low, "right"), np.searchsorted(grid.starts, high))
         sums = np.zeros((3, len(rows.table)))
-        integrals.append(_Integral(gas, held, weights[held], span, sums, np.zeros(len(limits))))
+        beyond = np.zeros(len(limits))
+        integrals.append(_Integral(gas, held, weights[held], span, sums, beyond, sums[0] > 0))
     rules = cache(grid.weights)
     for nodes, fluxes in batches:
         branching, energies = Branching(rows, fluxes), grid.energies[nodes]
@@ -153,9 +156,15 @@ def _integrate(
                 continue
             kt = it.gas.temperature * KELVIN
             translation = np.maximum(energies[:, None] - reactant.energy[it.levels], 0)
-            terms = branching.terms(it.levels, it.weights * np.exp(-translation / kt))
+            weights = it.weights * np.exp(-translation / kt)
+            terms = branching.terms(it.levels, weights)
             rule = rules(kt)[:, nodes] * ((nodes >= it.nodes.start) & (nodes < it.nodes.stop))
             it.sums[::2] += np.array([rule[0], rule[1] - rule[0]]) @ terms
+            if rule[2].any():
+                was_open = reactant.energy[it.levels] < grid.starts[nodes, None]
+                had_begun = np.vstack([it.begun, terms[:-1] > 0])
+                it.sums[2] += rule[2] @ (branching.terms(it.levels, weights * was_open) * had_begun)
+            it.begun = terms[-1] > 0
             it.beyond += (energies > limits[:, None]) @ (rule[0] * terms[:, rows.counted].sum(1))
             # Above the last node the flux is taken as constant. It still grows, so that tail
             # counts as an error too.
