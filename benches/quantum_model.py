@@ -4,8 +4,6 @@ Prints the tables under "The statistical quantum model" in docs/performance.md (
 docs/validation.md (`results`).
 """
 
-import argparse
-import resource
 from pathlib import Path
 from statistics import median
 
@@ -22,7 +20,6 @@ from qct_rs.text import with_error
 ROOT = Path(__file__).parents[1]
 _TIMED = (
     (7, "pst --reaction H+D2 --ec 102 --method sqm"),
-    (1, "pst --reaction H+D2 --ec 50:150:10 --method sqm"),
     (1, "rate --reaction H+D2 --temperature 10:300:10 --method sqm"),
     (1, "rate --reaction H+D2 --temperature 10:300:10 --method sqm-cs"),
 )
@@ -33,9 +30,8 @@ _SPINS = {"D+H2": (1, 3, 3), "H+HD": (6, 6, 2)}
 def timings() -> None:
     print("| Command | Time | Processor time | Memory |\n|---|---|---|---|")
     for rounds, command in _TIMED:
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         costs = [once(*command.split()) for _ in range(rounds)]
-        busy = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / rounds
+        busy = median(it.processor_seconds for it in costs)
         seconds, peak = median(it.seconds for it in costs), max(it.peak_bytes for it in costs)
         show(f"`{command}`", f"{seconds:.1f} s | {busy:.1f} s | {peak / 1e6:.0f} MB")
 
@@ -97,9 +93,3 @@ def results() -> None:
     for part in (_references, _langevin, _detailed_balance, _brief_complex):
         part()
         print()
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("timings", "results"))
-    {"timings": timings, "results": results}[parser.parse_args().part]()

@@ -9,6 +9,7 @@ import commands
 import integrators
 import long_runs
 import pyqcams_job
+import quantum_model
 import time_to_error
 
 PARTS = {
@@ -19,6 +20,8 @@ PARTS = {
     "pyqcams": pyqcams_job.compare,
     "nitrogen": long_runs.nitrogen,
     "long-runs": long_runs.scaling,
+    "sqm": quantum_model.timings,
+    "sqm-results": quantum_model.results,
 }
 
 if __name__ == "__main__":

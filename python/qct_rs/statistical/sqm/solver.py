@@ -134,7 +134,7 @@ class Solver:
     def _highest_j(self, layouts: list[Layout]) -> int:
         """About the last J that is captured."""
         reach = (it.highest_l for it in layouts if it.channel.pair == REACTANT)
-        return max(reach, default=0) + int(np.median(self._initial_j)) + _J_AT_ONCE
+        return max(reach, default=0) + int(self._initial_j.mean()) + _J_AT_ONCE
 
     def _size(self, variant: Variant, open_only: bool) -> tuple[int, float]:
         """The most channels in one block, and the processor seconds of all, checks included."""
