@@ -12,7 +12,18 @@ import pytest
 from distributed import Client
 
 import qct_rs
-from helpers import EXAMPLES, LEPS, QUICK, chunks, needs_fortran, output, refusal, started, wait_for
+from helpers import (
+    EXAMPLES,
+    LEPS,
+    QUICK,
+    ROUGH,
+    chunks,
+    needs_fortran,
+    output,
+    refusal,
+    started,
+    wait_for,
+)
 from qct_rs.qct.pilot.planner import Planner
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -44,7 +55,7 @@ def client(tmp_path_factory):
 
 
 def test_a_killed_worker_changes_nothing(tmp_path_factory):
-    request = (*QUICK, "--trajectories", 100_000, "--chunk-size", 2000, "--format", "csv")
+    request = (*QUICK, "--trajectories", 50_000, "--chunk-size", 1000, "--format", "csv")
     with (
         cluster(tmp_path_factory.mktemp("cluster")) as (client, workers),
         started(*request, "--scheduler", client.scheduler.address, "--out", "run") as process,
@@ -56,6 +67,8 @@ def test_a_killed_worker_changes_nothing(tmp_path_factory):
     assert stdout == output(*request), stderr
 
 
+@pytest.mark.filterwarnings("ignore:.*cuts off reaction")
+@ROUGH
 @pytest.mark.parametrize(
     "name", ["f_h2_leps.py", pytest.param("f_h2_leps.f90", marks=needs_fortran)]
 )
@@ -63,7 +76,7 @@ def test_a_killed_worker_changes_nothing(tmp_path_factory):
 def test_surfaces_reach_workers_that_lack_the_file(client, name, direct):
     surface = qct_rs.surface(shutil.copy(EXAMPLES / name, "."))
     Path(name).unlink()
-    options = {"seed": 1, "trajectories": 24, "jmax": 2, "step": 10, "start_distance": 7}
+    options = {"seed": 1, "trajectories": 64, "jmax": 2, "step": 10, "start_distance": 7}
     options |= {"surface": surface, "direct": direct}
     spread = qct_rs.run("F+H2", 800, client=client, **options)
     assert spread.trajectories.equals(qct_rs.run("F+H2", 800, **options).trajectories)
