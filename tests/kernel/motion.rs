@@ -34,7 +34,7 @@ fn by_multistep(backend: Backend, state: State, step: f64, strides: usize) -> St
         fn board(&mut self) -> Option<History> {
             self.0.take()
         }
-        fn leaves(&mut self, _: usize, state: &State) -> bool {
+        fn leaves(&mut self, _: usize, state: &State, _: u32) -> bool {
             self.1 = *state;
             true
         }
@@ -45,7 +45,7 @@ fn by_multistep(backend: Backend, state: State, step: f64, strides: usize) -> St
     let start = vec![Moving::new(state, step)];
     let history = multistep::begin(&Surface::H3Plus, MASSES, backend, start).unwrap().pop();
     let mut driver = Once(history, state);
-    multistep::run(&Surface::H3Plus, MASSES, backend, strides, &mut driver).unwrap();
+    multistep::run(&Surface::H3Plus, MASSES, [None; 3], backend, strides, &mut driver).unwrap();
     driver.1
 }
 

@@ -9,7 +9,6 @@ import polars as pl
 
 from qct_rs.inputs.checks import choice
 from qct_rs.output.canvas import checked_path
-from qct_rs.output.plots import plot
 from qct_rs.output.tables import text_table
 
 
@@ -43,4 +42,6 @@ class Output:
         finally:
             # Also when a pipe has closed early, as it does into `head`.
             if self.picture is not None:
+                from qct_rs.output.plots import plot
+
                 plot(table, self.picture, title=title, fits=fits)
