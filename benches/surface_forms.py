@@ -20,7 +20,7 @@ import qct_rs
 from qct_rs.inputs.units import ANGSTROM, EV
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-REACTION, ENERGY_MEV, TRAJECTORIES = "Ca+H2", 4000, 100_000
+REACTION, ENERGY_MEV, TRAJECTORIES = "Ca+H2", 4000, 8000
 DEPTH = np.array([0.06529228457, 0.16456603489, 0.06529228457])
 LENGTH = np.array([3.79079033313, 1.40104284795, 3.79079033313])
 BETA = np.array([0.6906412379896358, 1.059493476908482, 0.6906412379896358])
@@ -142,7 +142,7 @@ def main() -> None:
         for seed, (name, (what, options)) in enumerate(forms(Path(folder)).items(), 1):
             if reference and sys.argv[1:] and not any(it in name for it in sys.argv[1:]):
                 continue
-            began, count = time.monotonic(), TRAJECTORIES * (1 if reference else 10)
+            began, count = time.monotonic(), TRAJECTORIES * (1 if reference else 4)
             surface = qct_rs.surface(what, **options)
             run = qct_rs.run(REACTION, ENERGY_MEV, surface=surface, seed=seed, trajectories=count)
             sigma, error = run.totals("histogram").select("sigma_A2", "sigma_err_A2").row(0)

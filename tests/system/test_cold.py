@@ -32,7 +32,8 @@ def action(energy):
 def test_the_last_levels_of_an_ion_lie_hundreds_of_bohr_out():
     curve = System.open("Rb+RbBa+", ION).curves[1]
     levels = bound_levels(curve, 0, curve.limit)
-    assert len(levels) == math.floor(action(-1e-18)) + 1
+    # At the threshold of −C₄/r⁴ a quarter of a quantum is lost (Gribakin and Flambaum, 1993).
+    assert len(levels) == math.floor(action(-1e-18) - 0.25) + 1
     for v in 0, 100, len(levels) - 8, len(levels) - 4:
         energy, _, outer = curve.core.level(v, 0)
         assert action(energy) == pytest.approx(v, abs=2e-3)

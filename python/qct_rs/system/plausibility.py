@@ -51,7 +51,7 @@ _ENERGIES = ("hartree", "eV", "kcal/mol", "kJ/mol", "cm-1", "meV", "K")
 # Half of H₂. The tabulated radii of H and He are too small for their own bonds.
 _LEAST_RADIUS = 0.37
 _DEEPEST, _DEEPEST_HYDRIDE = 13, 8
-_FAIR_FIT = 4
+_FAIR_FIT = 2
 _STEEP_BETA = 1.4
 
 Well = tuple[float, float] | None

@@ -21,6 +21,7 @@ P99_DRIFT_MEV = 0.5
 _WALL_PHASE = 0.6
 # ωh for the fastest vibration, whose energy then reads true to about 2e-5.
 _VIBRATION_PHASE = 0.18
+_USUAL_QUANTUM = 100 * MEV
 # The interaction left at the start, as a share of the energy at hand. Rotational excitation
 # feels the long range more than reaction does.
 _RESIDUAL = 0.005
@@ -72,7 +73,10 @@ def first_step(system: System, total_energy: float, accuracy: float) -> float:
         if curve.length:
             rates.append(curve.frequency(curve.length) / _VIBRATION_PHASE)
     # Such a step meets limits five times tighter than usual, and the method is of order four.
-    return rounded(min(5 * accuracy, 1) ** 0.25 / max(rates))
+    # The error is a share of the vibration's energy, so soft bonds have that much to spare.
+    quantum = max(it.frequency(it.length) for it in system.curves if it.length)
+    spare = max(_USUAL_QUANTUM / quantum, 1)
+    return rounded(min(5 * accuracy * spare, 1) ** 0.25 / max(rates))
 
 
 def range_felt(
