@@ -200,7 +200,12 @@ def read_reference(
             f"{min(offered, key=lambda it: abs(it - energies_mev[0])):g}"
             + ("" if reader.units["energy"] else "; name another unit as in 'E (eV)'")
         )
-    schema = {"ec_mev": float, "method": str, "product": str, **dict.fromkeys(keys, int)}
+    schema: dict[str, type] = {
+        "ec_mev": float,
+        "method": str,
+        "product": str,
+        **dict.fromkeys(keys, int),
+    }
     schema |= dict.fromkeys(("sigma_A2", "sigma_err_A2", "off"), float)
     table = pl.DataFrame(rows, schema, orient="row")
     table = table.filter(pl.col("off") == pl.min("off").over("ec_mev", "method")).drop("off")

@@ -1,6 +1,6 @@
 """Drawing the paper's six figures, each from its table."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -27,7 +27,7 @@ def distributions(table: pl.DataFrame) -> "Figure":
     figure, all_axes = panels(len(cases))
     for axes, ((reaction, ec), case) in zip(all_axes, cases.items(), strict=True):
         for (method,), rows in case.filter(v=0).partition_by("method", as_dict=True).items():
-            look = style(str(method)) | {"label": _LABELS[str(method)]}
+            look: dict[str, Any] = style(str(method)) | {"label": _LABELS[str(method)]}
             look |= {"linestyle": ":", "alpha": 0.6} if method == "qpst" else {}
             x, y, error = rows.select("j", "population", "population_err").to_numpy().T
             axes.errorbar(x, y, error, **look)
