@@ -36,7 +36,8 @@ class Cost:
     processor_seconds: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.0f} s ({self.processor_seconds:.0f} s of processor), {self.peak_bytes / 1e6:.0f} MB"
+        used = f"{self.processor_seconds:.0f} s of processor"
+        return f"{self.seconds:.0f} s ({used}), {self.peak_bytes / 1e6:.0f} MB"
 
     def logged(self, phrase: str) -> list[float]:
         """The numbers that follow a phrase."""

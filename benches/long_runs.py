@@ -51,5 +51,5 @@ def nitrogen() -> None:
         table = table.filter(outcome="dissociated") if "outcome" in table.columns else table
         show(
             f"N + N₂, {name}",
-            f"{cost}; errors up to {(table['k_err_cm3_s'] / table['k_cm3_s']).to_numpy().max():.1%}",
+            f"{cost}; error ≤ {(table['k_err_cm3_s'] / table['k_cm3_s']).to_numpy().max():.1%}",
         )

@@ -50,8 +50,8 @@ def compare() -> None:
     if importlib.util.find_spec("pyqcams") is None:
         print("PyQCAMS is not installed, so SciPy stays the only Python baseline.")
         return
-    job = f"simulate --reaction Ca+H2 --v 1 --ec 30000K --surface {EXAMPLES}/ca_h2_morse.toml --method histogram"
-    seconds, ((sigma, error),) = measured(sys.executable, job)
+    job = f"simulate --reaction Ca+H2 --v 1 --ec 30000K --surface {EXAMPLES}/ca_h2_morse.toml"
+    seconds, ((sigma, error),) = measured(sys.executable, f"{job} --method histogram")
     heading("Program", "Processor time", "σ (Å²)", "Time to 1%")
     for name, (cost, value, spread) in (
         ("qct-rs", (seconds, sigma, error)),

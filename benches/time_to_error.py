@@ -15,11 +15,12 @@ from report import EXAMPLES, ROOT, heading, row
 RELEASE = "c1e75cb1046882fbed0f02bd7bdd58becfba6d50"
 _BARRIER = f"--reaction D+H2 --surface {EXAMPLES}/h3_barrier_leps.toml"
 _FLUORINE = f"--reaction F+H2 --ec 200 --method histogram --surface {EXAMPLES}/f_h2_leps"
+_TEMPERATURES = "--temperature 300,500,1000,1500 --method histogram"
 JOBS = {
     "D + H₂ at 800 meV": f"simulate {_BARRIER} --ec 800 --method histogram",
     "F + H₂ at 200 meV": f"simulate {_FLUORINE}.toml",
     "The same, as a cached table of Fortran": f"simulate {_FLUORINE}.f90",
-    "D + H₂ at 300, 500, 1000 and 1500 K": f"rate {_BARRIER} --temperature 300,500,1000,1500 --method histogram",
+    "D + H₂ at 300, 500, 1000 and 1500 K": f"rate {_BARRIER} {_TEMPERATURES}",
     "D⁺ + H₂ at 100 meV": "simulate --reaction D+H2 --ec 100 --method modified",
     "D⁺ + H₂ at 190 meV": "simulate --reaction D+H2 --ec 190 --method modified",
     "H⁺ + D₂ at 102 meV": "simulate --reaction H+D2 --ec 102 --method modified",

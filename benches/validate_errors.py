@@ -33,9 +33,9 @@ def bias_and_cover(
 def main() -> None:
     heading("Case", "Trajectories", *(f"`{it}`" for it in METHODS))
     for long, counts in (
-        (qct_rs.run("D+H2", 800, surface=BARRIER, trajectories=500_000, seed=1), (2000, 10_000)),
-        (qct_rs.run("D+H2", 150, surface=WELL, trajectories=500_000, seed=1), (2000, 10_000)),
-        (qct_rs.run("H+D2", 102, trajectories=200_000, seed=1), (1000, 2000)),
+        (qct_rs.run("D+H2", 800, surface=BARRIER, trajectories=300_000, seed=1), (2000, 10_000)),
+        (qct_rs.run("D+H2", 150, surface=WELL, trajectories=300_000, seed=1), (2000, 10_000)),
+        (qct_rs.run("H+D2", 102, trajectories=200_000, seed=1), (1000,)),
     ):
         for count in counts:
             row(

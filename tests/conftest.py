@@ -45,7 +45,8 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def main_run(once):
-    return once("main", lambda: qct_rs.run("H+D2", 102, seed=1))
+    """From where the separate implementation starts, whose results the tests compare with."""
+    return once("main", lambda: qct_rs.run("H+D2", 102, seed=1, start_distance=25))
 
 
 @pytest.fixture(scope="session")

@@ -44,6 +44,7 @@ pytestmark = ROUGH
 @pytest.mark.parametrize(
     ("method", "shift", "reference"),
     [
+        ("histogram", None, (34.6, 0.1)),
         ("standard", None, (17.5, 0.1)),
         ("modified", "capture", (21.2, 0.3)),
         ("modified", "threshold", (24.2, 0.3)),
@@ -81,11 +82,6 @@ def test_the_other_reference_cases(reaction, ec, j, standard, modified):
     assert agree(total(run.totals("modified")), modified, BETWEEN_FITS)
 
 
-def test_the_counted_total_from_the_references_start_distance():
-    run = qct_rs.run("H+D2", 102, seed=1, trajectories=10_000, start_distance=25)
-    assert agree(total(run.totals("histogram")), (34.6, 0.1), BETWEEN_FITS)
-
-
 def test_every_trajectory_has_a_row_and_keeps_its_energy(main_run):
     rows = main_run.trajectories
     assert rows["index"].to_list() == list(range(100_000))
@@ -98,9 +94,11 @@ def test_every_trajectory_has_a_row_and_keeps_its_energy(main_run):
 
 def test_one_seed_is_one_answer_and_longer_runs_begin_with_shorter_ones(main_run):
     for threads in (1, 3):
-        short = qct_rs.run("H⁺ + D₂", "0.102 eV", seed=1, trajectories=2000, threads=threads)
+        short = qct_rs.run(
+            "H⁺ + D₂", "0.102 eV", seed=1, trajectories=2000, threads=threads, start_distance=25
+        )
         assert short.trajectories.equals(main_run.trajectories.head(2000))
-    other = qct_rs.run("H+D2", 102, seed=2, trajectories=2000)
+    other = qct_rs.run("H+D2", 102, seed=2, trajectories=2000, start_distance=25)
     assert not other.trajectories.equals(short.trajectories)
 
 
@@ -126,7 +124,8 @@ def test_the_table_for_people():
         "H2",
         "HD",
         "±",
-        "closed",
+        "Closed levels",
+        "weak collisions",
         "Totals",
         "out_of_time 0",
         "drift",

@@ -85,11 +85,12 @@ def test_its_rows_come_last_and_a_scan_warns_once():
 @ROUGH
 def test_inelastic_cross_sections_do_not_depend_on_epsilon():
     run = qct_rs.run("Ar+HCl", "500 cm-1", trajectories=6000, **AR_HCL)
+    tables = [
+        run.inelastic_cross_sections(method="histogram,standard,balanced", epsilon=it)
+        for it in (0.1, 0.05)
+    ]
     for method in ("histogram", "standard", "balanced"):
-        sums = [
-            run.inelastic_cross_sections(method=method, epsilon=it)["sigma_A2"].sum()
-            for it in (0.1, 0.05)
-        ]
+        sums = [it.filter(method=method)["sigma_A2"].sum() for it in tables]
         assert sums == pytest.approx([54, 54], rel=0.04)
         assert sums[0] == pytest.approx(sums[1], rel=1e-3)
 

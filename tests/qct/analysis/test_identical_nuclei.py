@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 import qct_rs
-from helpers import BARRIER, ROUGH, refusal
+from helpers import BARRIER, EXAMPLES, ROUGH, refusal
+from qct_rs.system import spins
 
 pytestmark = ROUGH
 OPTIONS = {"surface": BARRIER, "seed": 1, "trajectories": 4000}
@@ -28,9 +29,16 @@ def test_a_homonuclear_product_gets_its_spin_weights(reaction, product, factors)
 
 
 def test_oxygen_has_only_odd_levels(caplog):
-    Path("o3.toml").write_text(BARRIER.read_text().replace("H-H", "O-O"))
+    spins._say_once.cache_clear()
+    Path("o3.toml").write_text(
+        (EXAMPLES / "n3_leps.toml")
+        .read_text()
+        .replace("N-N", "O-O")
+        .replace("9.905", "5.2")
+        .replace("1.0977", "1.21")
+    )
     with caplog.at_level("INFO", "qct_rs"):
-        table = qct_rs.simulate("O+O18O", 900, **OPTIONS | {"surface": "o3.toml"})
+        table = qct_rs.simulate("O+O18O", 2500, **OPTIONS | {"surface": "o3.toml"})
     assert set(table.filter(product="O2")["j"] % 2) == {1}
     assert set(table.filter(pl.col("product") != "O2")["j"] % 2) == {0, 1}
     assert "Sigma_g-" in caplog.text

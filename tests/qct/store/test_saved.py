@@ -180,7 +180,8 @@ def test_analysis_needs_no_surface_and_resuming_needs_the_same_one(name):
 def test_another_instruction_set_goes_on_and_says_so():
     resumed = cli("resume", "run", "--trajectories", 3500, "--instruction-set", "scalar")
     assert "equal only statistically" in resumed.stderr
-    assert qct_rs.load("run").backends[-1] == ("scalar", "double")
+    with pytest.warns(qct_rs.QctWarning, match="equal only statistically"):
+        assert qct_rs.load("run").backends[-1] == ("scalar", "double")
 
 
 def test_a_target_stops_at_the_first_chunk_that_meets_it():

@@ -15,6 +15,9 @@ from qct_rs.qct.table import OUTCOMES, rotational_bin
 from qct_rs.system.factors import state_factors
 from qct_rs.system.spins import spin_shares
 
+# The width of the guide's Gaussian, in quanta.
+_BROAD = 0.4
+
 
 def gaussian(x: Floats, epsilon: float) -> Floats:
     """G(x) = exp(−x²/ε²)/(√π ε), which has unit area."""
@@ -28,6 +31,8 @@ class Weights:
 
     weight: Floats
     shared: Flags
+    guide: Floats
+    """A smooth stand-in for a shared weight, whose mean a few trajectories already tell."""
     j: Integers
     spin: Floats
     """The factor of identical nuclei on its level's cross section. It is in no denominator."""
@@ -59,14 +64,15 @@ class Binner:
         j, homonuclear = nearest(quantum_number(states.j)), self._plan.homonuclear
         j = np.where(states.nonreactive, rotational_bin(states.j, states.j_initial, homonuclear), j)
         if method == "histogram":
-            weight, shared = counted, ~plain
+            weight, shared, guide = counted, ~plain, counted
         elif method == "standard":
             # Nearly elastic trajectories all sit on the peak of G, so theirs are scaled to a count.
             vibrational = gaussian(states.n - states.v, self._binning.epsilon)
             weight, shared = np.where(states.bound, vibrational, counted), states.nonreactive
+            guide = counted
         else:
             plain = states.weak if method == "balanced" else ~plain
-            modified, j2 = self._modified(states, self._binning.shift_of(method))
+            modified, guide, j2 = self._modified(states, self._binning.shift_of(method))
             weight, shared = np.where(plain, 1.0, modified), states.counted & ~plain
             j = np.where(plain, j, j2)
         spin = self._spins[states.outcome, j % 2]
@@ -74,21 +80,28 @@ class Binner:
             # B₂ keeps the parity of its j. In bins one wide, that half of them stands for all.
             narrow = states.nonreactive & ~plain
             spin[narrow] = 2.0 * ((j - states.j_initial)[narrow] % 2 == 0)
-        return Weights(weight, shared, j, spin)
+        return Weights(weight, shared, guide, j, spin)
 
-    def _modified(self, states: FinalStates, shift: str) -> tuple[Floats, Integers]:
-        """G(n′ − v′) × parity × edge × shift, after Bonnet et al., and the level j̃ rounded."""
+    def _modified(self, states: FinalStates, shift: str) -> tuple[Floats, Floats, Integers]:
+        """G(n′ − v′) × parity × edge × shift, after Bonnet et al.; its guide; and j̃ rounded."""
         options, (j, l) = self._binning, states.on_integer_triangle
         j2, l2, initial = nearest(j), nearest(l), states.j_initial + states.l_initial
+        allowed = np.ones(len(j), dtype=np.bool_)
+        if shift == "sampled":
+            assert self._sampled is not None
+            allowed = self._sampled.allows(states, j, l)
+        elif shift != "none":
+            allowed = self.open_levels.allows(states, j2, l2, shift)
         weight = gaussian(states.n - states.v, options.epsilon) * state_factors(
             states.total_j, initial, j2, l2, options.parity, options.edge
         )
         if options.angular_bins == "gaussian":
             weight *= gaussian(j - j2, options.epsilon) * gaussian(l - l2, options.epsilon)
-        if shift == "sampled":
-            assert self._sampled is not None
-            weight *= self._sampled.allows(states, j, l)
-        elif shift != "none":
-            weight *= self.open_levels.allows(states, j2, l2, shift)
+        guide = gaussian(states.n - states.v, _BROAD) * allowed
         # Without a quantum state to test, a trajectory gets the mean of the parity factor.
-        return np.where(states.bound, weight, states.counted * (0.5 if options.parity else 1)), j2
+        unbound = states.counted * (0.5 if options.parity else 1)
+        return (
+            np.where(states.bound, weight * allowed, unbound),
+            np.where(states.bound, guide, states.counted),
+            j2,
+        )

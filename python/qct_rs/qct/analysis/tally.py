@@ -10,9 +10,9 @@ second is over larger pools: M = Σ f a and W = Σ a w run over all their shared
 A ratio to W is biased by about 1/n, where n is the number of trajectories that carry W. So a pool
 holds enough of those, and the weights of each replicate k are multiplied by
 1 + W_k/W − Σ (W_k/W)², which takes out the leading term (Tin's ratio estimator).
-Pooling has a bias of its own where the mean weight changes between strata, and a grazing collision
-weighs some 30 times as much as a complex. So each stratum's w is first divided by the mean that its
-share of grazing collisions predicts. That cancels where a pool is one stratum.
+Pooling has a bias of its own where the mean weight changes between strata: a grazing collision
+weighs some 30 times as much as a complex, and a complex less the higher its J. So each stratum's w
+is first divided by the mean that its guides predict. That cancels where a pool is one stratum.
 
 Errors come from the jackknife: the whole estimate again, without each replicate in turn.
 """
@@ -33,9 +33,10 @@ from qct_rs.qct.analysis.sums import CELL_BITS, Estimate, RunningSums, Selection
 GROUPS = 4
 """The groups of a gas. An estimate numbers them through all gases."""
 _K = _core.REPLICATES
-_LEAST_COUNT, _LEAST_FOR_A_SHARE, _LEAST_CARRIERS = 8, 24, 2
-# The count, and three moments of the weights of grazing collisions and of the others.
-_PLAIN_ROWS = 7
+_LEAST_COUNT, _LEAST_FOR_A_SHARE, _LEAST_CARRIERS = 8, 24, 6
+# Two counts, and the sums of the guide, w and w² for grazing collisions and for the others.
+_PLAIN_ROWS = 8
+_LEAST_GUIDE = 0.02
 # A key is a cell's number, whether the weight is shared, the stratum and the replicate.
 _STRATA = 2**32
 # What a trajectory does not give to its own cell still belongs to its group.
@@ -78,11 +79,14 @@ class Norms:
         self._drawn += np.bincount(states.replicate, minlength=_K)
         kept, w = placed.stratum >= 0, weights.weight * weights.shared
         grazing = weights.shared & states.grazing
+        guide = weights.guide + _LEAST_GUIDE
         moments = [
-            kind * w**power for kind in (grazing, weights.shared & ~grazing) for power in range(3)
+            kind * it for kind in (grazing, weights.shared & ~grazing) for it in (guide, w, w * w)
         ]
         parts = (np.ones(len(w)), states.counted, weights.shared, w)
-        rows = np.vstack([states.counted, *moments, *(placed.area * it for it in parts)])
+        rows = np.vstack(
+            [states.counted, weights.shared, *moments, *(placed.area * it for it in parts)]
+        )
         self._sums.add((placed.stratum * _K + states.replicate)[kept], rows[:, kept])
 
     def settle(self) -> None:
@@ -90,9 +94,11 @@ class Norms:
         keys, rows = self._sums.total()
         self.strata = np.unique(keys // _K) if self.design.areas is None else self.design.areas[0]
         self._place, self._replicate = np.searchsorted(self.strata, keys // _K), keys % _K
-        count, *sums = (bin_sums(self._place, it, len(self.strata)) for it in rows[:_PLAIN_ROWS])
+        count, shared, *sums = (
+            bin_sums(self._place, it, len(self.strata)) for it in rows[:_PLAIN_ROWS]
+        )
         block, moments = self.strata // pools.BLOCK, np.reshape(sums, (2, 3, -1))
-        # The first two moments of a stratum's weights, as its share of grazing collisions predicts.
+        # The first two moments of a stratum's weights, as its guides predict them.
         kind = np.unique(self.strata // (pools.ROWS * pools.COLUMNS), return_inverse=True)[1]
         near = pools.pool(self.strata, block, count, _LEAST_FOR_A_SHARE)
         mean, square = (
@@ -103,7 +109,7 @@ class Norms:
             )
             for power in (1, 2)
         )
-        self.levelling = ratio(bin_sums(near, moments[:, 0].sum(axis=0))[near], mean)
+        self.levelling = ratio(bin_sums(near, shared)[near], mean)
         carriers = moments[:, 1].sum(axis=0) * ratio(mean, square)
         self.by_weight = pools.pool(self.strata, block, carriers, _LEAST_CARRIERS)
         self.by_count = pools.pool(self.strata, self.by_weight, count, _LEAST_COUNT)

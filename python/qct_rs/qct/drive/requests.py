@@ -19,7 +19,8 @@ from qct_rs.qct.store.manifest import Manifest, Target
 from qct_rs.series import at_each_energy
 from qct_rs.surfaces.table import TableSurface
 
-_LEAST_TRAJECTORIES = 2 * _core.REPLICATES
+# Two for each replicate, or where there are only a few partial waves, four for each of those.
+_LEAST_TRAJECTORIES, _LEAST_FOR_A_WAVE = 2 * _core.REPLICATES, 4
 # A target is not tested on fewer, whose errors are themselves too rough.
 _LEAST_FOR_A_TARGET = 500
 
@@ -39,12 +40,7 @@ def checked_count(
 ) -> int:
     if trajectories is None:
         return defaults.TRAJECTORY_CAP if target else default
-    count = whole("the number of trajectories", trajectories, 1, MAX_TRAJECTORIES)
-    if count < _LEAST_TRAJECTORIES:
-        raise QctError(
-            f"{count} trajectories are too few to have an error; run at least {_LEAST_TRAJECTORIES}"
-        )
-    return count
+    return whole("the number of trajectories", trajectories, 1, MAX_TRAJECTORIES)
 
 
 def runs_of(request: Manifest) -> list[Manifest]:
@@ -63,6 +59,11 @@ def plan_run(planner: Planner, manifest: Manifest) -> tuple[Manifest, Ensemble]:
         plan, system = planner.plan(settings)
     else:
         settings, plan, system = plan_thermal(planner, settings, manifest.conditions)
+    waves = len(plan.sampling.l_shares) if plan.sampling else _LEAST_TRAJECTORIES
+    if manifest.trajectories < (least := min(_LEAST_TRAJECTORIES, _LEAST_FOR_A_WAVE * waves)):
+        raise QctError(
+            f"{manifest.trajectories} trajectories are too few for an error; run at least {least}"
+        )
     return replace(manifest, settings=settings, plan=plan), Ensemble.planned(system, settings, plan)
 
 
