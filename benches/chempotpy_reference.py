@@ -50,7 +50,7 @@ REMEDIES: dict[str, Seen] = {
     "FH2_LEPS_NO5b_1985": {"symmetrize": True},
     "H3_GEN_TK_1984": {"symmetrize": True},
     "HOBr_3App_PIP": {"units": "bohr,eV"},
-    "IH2_LEPS_DT1_1971": {"atoms": "H,H,I"},
+    "IH2_LEPS_DT1_1971": {"symmetrize": True},
     "IH2_LEPS_DT2_1971": {"symmetrize": True},
     "MCHWB_LEPS_ModelSurface": {"units": "bohr,eV"},
     "OH2_Ap_GEN_M21986": {"atoms": "H,O,H"},

@@ -47,3 +47,13 @@ def test_a_surface_without_its_third_bond_is_relabelled():
     line = np.array([[1.8, 1.8, 3.6]])
     assert mended.energy(line[:, ::-1]) == pytest.approx(collinear(line), abs=1e-5)
     assert mended.gradient_fault is None
+
+
+def test_a_missing_bond_is_not_taken_for_a_wrong_order():
+    # Its wall in AC is so large that AB and BC look alike beside it.
+    def collinear(r):
+        x = np.exp(-1.1 * (r[:, :2] - [1.733, 1.4]))
+        return (x * (x - 2)) @ [0.225, 0.174] + 5 * np.exp(-0.5 * r[:, 2])
+
+    with pytest.warns(qct_rs.QctWarning, match="pair AC does not bind"):
+        ordered(collinear, "F+H2")

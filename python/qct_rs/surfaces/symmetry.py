@@ -63,11 +63,15 @@ def check_symmetry(surface: Surface, own_order: list[int], mended: bool) -> bool
     change, names = changes(elements), "-".join(elements)
     if (change <= _ROUNDING * (1 + np.abs(values)) + 10 * surface.noise).all():
         return True
-    gross = np.median(change) > _UNLIKE
+    gross, depths = np.median(change) > _UNLIKE, _depths(surface)
+
+    def has_like_diatoms(order: tuple[str, ...]) -> bool:
+        return np.allclose(depths[exchanges(order, surface.reactive)], depths, 0.05, _UNLIKE)
+
     for order in (
         sorted(set(permutations(elements)) - {elements}) if gross and surface.reactive else ()
     ):
-        if np.median(changes(order)) < 0.1 * np.median(change):
+        if np.median(changes(order)) < 0.1 * np.median(change) and has_like_diatoms(order):
             raise QctError(
                 f"the surface {surface.name} changes when like atoms are exchanged, "
                 "because it takes its atoms in another order; give --surface-atoms "
@@ -83,10 +87,7 @@ def check_symmetry(surface: Surface, own_order: list[int], mended: bool) -> bool
             f"is; {cure} relabels the atoms so that this pair is the one farthest apart"
         )
         return False
-    depths = _depths(surface)
-    if gross and not np.allclose(
-        depths[exchanges(elements, surface.reactive)], depths, 0.05, _UNLIKE
-    ):
+    if gross and not has_like_diatoms(elements):
         raise QctError(
             f"the surface {surface.name} has unlike diatoms where {names} has like ones, and no "
             "other order (--surface-atoms) makes it symmetric, so it seems to be another "
