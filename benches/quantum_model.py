@@ -4,6 +4,7 @@ Prints the tables under "The statistical quantum model" in docs/performance.md (
 docs/validation.md (`results`).
 """
 
+import time
 from pathlib import Path
 from statistics import median
 
@@ -29,6 +30,10 @@ _SPINS = {"D+H2": (1, 3, 3), "H+HD": (6, 6, 2)}
 
 def timings() -> None:
     print("| Command | Time | Processor time | Memory |\n|---|---|---|---|")
+    started, used = time.perf_counter(), time.process_time()
+    qct_rs.pst("H+D2", 102, method="sqm")
+    seconds, busy = time.perf_counter() - started, time.process_time() - used
+    show('`pst("H+D2", 102, method="sqm")`, from Python', f"{seconds:.1f} s | {busy:.1f} s | ")
     for rounds, command in _TIMED:
         costs = [once(*command.split()) for _ in range(rounds)]
         busy = median(it.processor_seconds for it in costs)

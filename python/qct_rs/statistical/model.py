@@ -62,7 +62,9 @@ class Channel:
 
     def levels(self, total: float) -> Levels:
         """The open levels at this total energy, and some above it."""
-        ceiling = total + _HEADROOM * max(total - self.spectrum.minimum, 0)
+        return self.below(total + _HEADROOM * max(total - self.spectrum.minimum, 0))
+
+    def below(self, ceiling: float) -> Levels:
         if self._known is None or self._known[0] < ceiling:
             self._known = ceiling, self.spectrum.levels(ceiling)
         return self._known[1][self._known[1].energy < ceiling]
@@ -129,8 +131,7 @@ class Model:
     def counted_levels(self, ceiling: float) -> dict[int, Levels]:
         """The levels below `ceiling` of each pair whose states some species counts."""
         pairs = {pair for j in (0, 1) for it in self.species(j) for pair in it.members}
-        found = {it: self.by_pair[it].levels(ceiling) for it in sorted(pairs)}
-        return {pair: it[it.energy < ceiling] for pair, it in found.items()}
+        return {it: self.by_pair[it].below(ceiling) for it in sorted(pairs)}
 
     @property
     def products(self) -> list[Channel]:

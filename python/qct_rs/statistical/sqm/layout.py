@@ -1,7 +1,9 @@
 """The capture radius, the sectors and the basis of one arrangement, for a band of energies."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,8 @@ _CLOSED_ENERGY = 300 * MEV
 # A closed level is kept while it shifts another by this share of the local scale of energy.
 _LEAST_SHIFT = 1e-3
 _ORDERS = 8
+# A listed level may lie this far above a ceiling in another list.
+_SLACK = 1e-7
 
 
 class Band(NamedTuple):
@@ -75,7 +79,7 @@ class Layout:
     variant: Variant
 
     def _levels(self, ceiling: float) -> Levels:
-        found = self.channel.levels(ceiling)
+        found = self.channel.below(ceiling + _SLACK)
         # A longer list comes from another grid, which moves a level by more than a µK.
         place, source = matching(found, self.listed)
         found.energy[place] = self.listed.energy[source]
@@ -167,14 +171,21 @@ class Layout:
         return given * self.variant.factor(given)
 
     @cached_property
-    def basis(self) -> tuple[Levels, Integers]:
-        """The levels, and for how many sectors each is kept, which falls from one to the next.
+    def _candidates(self) -> tuple[Levels, Floats, Iterator[Floats]]:
+        """The levels that may be needed, their couplings at Ω = 0, and those of each further Ω."""
+        levels = self._levels(self.band.top + self.closed_energy)
+        couplings = self.interaction.couplings(levels, self._grid[1])
+        return levels, next(couplings), couplings
+
+    @cached_property
+    def _kept(self) -> tuple[Integers, Integers]:
+        """Which candidates are kept, and for how many sectors, the longest first.
 
         A closed level stays out to where it last matters. Its amplitude, and the shift that it
         gives the level that feeds it, are estimated order by order in the coupling.
         """
-        levels, radii = self._levels(self.band.top + self.closed_energy), self._grid[1][1:-1]
-        couplings = np.abs(next(self.interaction.couplings(levels, radii)))
+        levels, radii = self._candidates[0], self._grid[1][1:-1]
+        couplings = np.abs(self._candidates[1][1:-1])
         gaps = np.abs(levels.energy[:, None] - levels.energy)
         is_open = levels.energy < self.band.top
         amplitudes = np.tile(is_open * 1.0, (len(radii), 1))
@@ -187,7 +198,20 @@ class Layout:
         matters = is_open | (shifts > least * scale[:, None])
         sectors = (matters * np.arange(1, len(radii) + 1)[:, None]).max(axis=0)
         order = np.argsort(-sectors, kind="stable")[: np.count_nonzero(sectors >= 2)]
-        return Levels(levels.v[order], levels.j[order], levels.energy[order]), sectors[order]
+        return order, sectors[order]
+
+    @property
+    def basis(self) -> tuple[Levels, Integers]:
+        """The levels, and for how many sectors each is kept."""
+        levels, (order, sectors) = self._candidates[0], self._kept
+        return Levels(levels.v[order], levels.j[order], levels.energy[order]), sectors
+
+    @cached_property
+    def _couplings(self) -> Floats:
+        """Of the basis, as (sector, Ω, level, level)."""
+        (levels, first, further), order = self._candidates, self._kept[0]
+        needed = [first], islice(further, int(levels.j[order].max()))
+        return np.stack([_sharpened(it[:, order][:, :, order]) for it in chain(*needed)], axis=1)
 
     @cached_property
     def highest_l(self) -> int:
@@ -201,7 +225,6 @@ class Layout:
     def core(self, origin: float) -> _core.Arrangement:
         """With energies measured from `origin`, so that a tiny one keeps its digits."""
         (levels, sectors), (edges, centres) = self.basis, self._grid
-        couplings = [_sharpened(it) for it in self.interaction.couplings(levels, centres)]
         return _core.Arrangement(
             self.mass,
             list(
@@ -214,7 +237,7 @@ class Layout:
             ),
             edges,
             _sharpened(centres**-2.0),
-            np.stack(couplings, axis=1),
+            self._couplings,
         )
 
     def __str__(self) -> str:

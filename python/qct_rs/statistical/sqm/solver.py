@@ -158,9 +158,6 @@ class Solver:
 
     def check(self) -> None:
         """Refuses what is too large, at first by its open levels alone, and warns of weak wells."""
-        for layouts in self.layouts(Variant()):
-            for layout in layouts:
-                layout.capture_radius  # noqa: B018
         for open_only in (True, False):
             channels, seconds = self._size(Variant(), open_only)
             if seconds > self._patience:
