@@ -1,5 +1,6 @@
 """Computing the paper's figures and tables."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from qct_rs import defaults
+from qct_rs.errors import QctWarning
 from qct_rs.files import make_folder, write_atomically
 from qct_rs.inputs.keywords import Keyword, PathLike, arguments, public
 from qct_rs.output.canvas import save
@@ -176,6 +178,30 @@ class _Writer:
         save(figure, self.folder / f"{name}.png")
 
 
+def _write_all(
+    write: _Writer, runs: dict[Case, Run], quantum: dict[Case, Calculation]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    for name, method in (("fig1_standard_qct", "standard"), ("fig6_modified_qct", "modified")):
+        table = pl.concat(
+            _labelled(case, part)
+            for case, result in runs.items()
+            for part in (
+                pst(case.reaction, case.ec_mev, method="qpst"),
+                result.cross_sections(method),
+                quantum[case].table("states"),
+            )
+        )
+        write.figure(name, table, figures.distributions(table))
+    _statistical_figures(write)
+    totals, factors = (
+        pl.concat(build(*it) for it in runs.items()) for build in (_totals, _factors)
+    )
+    totals = pl.concat([totals, *(_quantum_totals(*it) for it in quantum.items())])
+    write.table("totals", totals)
+    write.table("factors", factors)
+    return totals, factors
+
+
 @public(
     out="The folder for the figures and their numbers.",
     trajectories=Keyword("For each of the three cases.", f"{defaults.TRAJECTORIES:,}"),
@@ -219,22 +245,7 @@ def reproduce(
         for it in CASES
     }
 
-    for name, method in (("fig1_standard_qct", "standard"), ("fig6_modified_qct", "modified")):
-        table = pl.concat(
-            _labelled(case, part)
-            for case, result in runs.items()
-            for part in (
-                pst(case.reaction, case.ec_mev, method="qpst"),
-                result.cross_sections(method),
-                quantum[case].table("states"),
-            )
-        )
-        write.figure(name, table, figures.distributions(table))
-    _statistical_figures(write)
-    totals, factors = (
-        pl.concat(build(*it) for it in runs.items()) for build in (_totals, _factors)
-    )
-    totals = pl.concat([totals, *(_quantum_totals(*it) for it in quantum.items())])
-    write.table("totals", totals)
-    write.table("factors", factors)
-    return totals, factors
+    with warnings.catch_warnings():
+        # The paper's point is that these methods fill closed levels, and its tables show them so.
+        warnings.filterwarnings("ignore", ".* on closed levels", QctWarning)
+        return _write_all(write, runs, quantum)
