@@ -74,7 +74,7 @@ def test_a_weighted_rate_is_a_fresh_one(sample, gas):
 def test_what_a_sample_does_not_cover_is_refused_or_warned_of(saved, sample):
     assert "does not cover 20 K" in refusal("analyze", saved[0], "--temperature", 20)
     assert "lower bound" in cli("analyze", saved[0], "--temperature", 9000).stderr
-    assert "effective sample" in cli("analyze", saved[0], "--v", 3, "--j", 9).stderr
+    assert "effective sample" in cli("analyze", saved[0], "--v", 2, "--j", 9).stderr
     assert "--inelastic" in refusal("analyze", saved[0], "--observable", "inelastic")
     with pytest.raises(qct_rs.QctError, match="gives rates and no cross sections"):
         sample.totals()

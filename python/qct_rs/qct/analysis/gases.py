@@ -16,7 +16,6 @@ from qct_rs.qct.analysis.designs import Placed
 from qct_rs.qct.analysis.final_states import FinalStates
 from qct_rs.qct.conditions import Conditions
 from qct_rs.qct.plan import Plan
-from qct_rs.qct.thermal_plan import RING_EDGES
 
 # The last this many kT of the sample show how much lies beyond it.
 EDGE_WIDTH = 2.0
@@ -63,9 +62,8 @@ class Gases:
         sample, gas, energy = self._sample, self.selections.of_level[states.level], states.ec_mev
         reach = self._reach[sample.groups[states.level], sample.band(energy)]
         impact = (states.l_initial + 0.5) / np.sqrt(2 * self._mass * energy * MEV)
-        ring = np.searchsorted(
-            RING_EDGES, impact / (reach + sample.columns["stretch_bohr"][states.level])
-        )
+        reach += sample.columns["stretch_bohr"][states.level]
+        ring = (pools.COLUMNS / 2 * np.arctan(impact / reach)).astype(np.int64)
         row = (
             sample.band(states.total_mev - self._lowest_mev)
             * pools.ROWS

@@ -6,7 +6,7 @@ gives such a density, over its own k, and they are added in quadrature. A poor g
 precision: weights come from the density that was really used.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,9 +45,9 @@ class Seen:
     area: Floats
     """In bohr²: the mean of this over the events of a cell is their cross section."""
     steps: Floats
-    reactive: Floats
-    """One half for a complex that outlasted the trial."""
-    dissociated: Flags
+    outcome: Integers
+    lasting: Flags
+    """Whether it is a complex that outlasted the trial."""
     inelastic: Flags
     exchanged: Flags
 
@@ -69,8 +69,8 @@ class Seen:
             plan.columns["stretch_bohr"][level],
             drawn / np.diff(plan.band_edges_mev)[band] / density,
             frame["time_fs"].to_numpy() * FEMTOSECOND / plan.regime("step_au", total),
-            np.isin(outcome, PRODUCTS) + 0.5 * ((outcome == OUT_OF_TIME) & exchanged),
-            outcome == DISSOCIATED,
+            outcome,
+            (outcome == OUT_OF_TIME) & exchanged,
             changes_level(frame, v, j, homonuclear),
             exchanged,
         )
@@ -98,11 +98,12 @@ class Importance:
         plan: ThermalPlan,
         conditions: Conditions,
         excess_mev: Floats,
-        thresholds_mev: list[float],
+        products: Mapping[tuple[int, ...], float],
         inelastic: bool,
     ) -> None:
-        """`excess_mev` is each level's height above the lowest one of its gas."""
-        self._plan, self._conditions, self._thresholds = plan, conditions, thresholds_mev
+        """`excess_mev` is each level's height above the lowest one of its gas, and `products`
+        has the threshold of each product, by the pairs that make it."""
+        self._plan, self._conditions, self._products = plan, conditions, products
         self._inelastic, self._excess, self._edges = (
             inelastic,
             excess_mev,
@@ -143,11 +144,13 @@ class Importance:
     def _wanted(self, seen: Seen, kt: float) -> Iterator[tuple[Floats, float]]:
         """The kinds of event whose rates are wanted, each with the total energy that it needs."""
         observable, limit = self._conditions.observable, self._plan.dissociation_mev
-        if observable != "inelastic" or min(self._thresholds, default=0) < _DISSOCIATING * kt:
-            # Some methods leak below a product's lowest level, and others do not.
-            yield from ((seen.reactive, it) for it in {-np.inf, *self._thresholds})
+        for pairs, threshold in self._products.items():
+            if observable != "inelastic" or threshold < _DISSOCIATING * kt:
+                made = np.isin(seen.outcome, pairs) + len(pairs) / 3 * seen.lasting
+                # Some methods leak below a product's lowest level, and others do not.
+                yield from ((made, it) for it in (-np.inf, threshold))
         if observable == "dissociation" or limit < _DISSOCIATING * kt:
-            yield seen.dissociated.astype(np.float64), limit
+            yield (seen.outcome == DISSOCIATED).astype(np.float64), limit
         if self._inelastic:
             yield seen.inelastic.astype(np.float64), -np.inf
 
@@ -200,7 +203,8 @@ class Importance:
     def densities(self, seen: Seen, top_mev: float, depth: float) -> Densities:
         """The top comes down to `depth` kT above the energies that carry the rates."""
         groups, gas, ones = self._plan.groups, self._gases.of_level, np.ones(len(seen.cell))
-        events = (seen.reactive > 0) | seen.dissociated | (seen.inelastic & self._inelastic)
+        events = np.isin(seen.outcome, (*PRODUCTS, DISSOCIATED)) | seen.lasting
+        events |= seen.inelastic & self._inelastic
         reach = self._reach(seen, events)
         cost = _OVERHEAD_STEPS + self._mean(self._wide, seen, seen.steps, ones)
         highest = self._plan.columns["energy_mev"][:, None] + self._edges[1:]

@@ -40,11 +40,14 @@ _LEAST_JUDGED = 50
 _rounded = np.vectorize(estimates.rounded, otypes=[float])
 
 
-def _thresholds_mev(system: System) -> list[float]:
-    """The products' lowest levels, above the reactant's."""
-    ground = start_level(system, 0, 0).energy
-    levels = (system.curves[pair].level(0, 0) for pair in PRODUCTS)
-    return sorted({round((it - ground) / MEV, 6) for it in levels if it is not None})
+def _thresholds_mev(system: System) -> dict[tuple[int, ...], float]:
+    """Each product's lowest level above the reactant's, by the pairs that make it."""
+    ground, name = start_level(system, 0, 0).energy, system.reaction.diatom
+    return {
+        tuple(it for it in PRODUCTS if name(it) == name(pair)): round((level - ground) / MEV, 6)
+        for pair in PRODUCTS
+        if (level := system.curves[pair].level(0, 0)) is not None
+    }
 
 
 def _depth(conditions: Conditions) -> float:
@@ -58,7 +61,7 @@ def _extent(system: System, conditions: Conditions) -> tuple[float, float]:
     ground = start_level(system, 0, 0).energy
     limit = (system.curves[REACTANT].limit - ground) / MEV
     known = [limit] * (conditions.observable == "dissociation")
-    known += _thresholds_mev(system) * (conditions.observable != "inelastic")
+    known += list(_thresholds_mev(system).values()) * (conditions.observable != "inelastic")
     onset = max([min(limit, _BARRIER * hot), *(it for it in known if it < _UNREACHABLE * hot)])
     v, j = (
         conditions.vibration or 0,

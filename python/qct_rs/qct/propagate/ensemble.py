@@ -9,12 +9,17 @@ import polars as pl
 from numpy.typing import NDArray
 
 from qct_rs import _core
+from qct_rs.inputs.reaction import REACTANT
 from qct_rs.inputs.units import ANGSTROM, FEMTOSECOND, MEV
 from qct_rs.qct.plan import Plan
 from qct_rs.qct.propagate import sources
 from qct_rs.qct.settings import Settings
 from qct_rs.qct.table import OUTCOME, OUTCOMES, Backend, Span
 from qct_rs.system.arrangements import System
+
+# A pair whose well has less than this share of the reactant's depth is a van der Waals contact, and
+# never the bond. Its r/rₑ is near one in every close pass, so each vibration would be an exchange.
+_CONTACT = 0.05
 
 
 def local_backend(instruction_set: str | None, precision: str) -> Backend:
@@ -28,7 +33,8 @@ class Ensemble:
         self.surface, self.masses = system.surface, system.reaction.masses
         self.reactants, self.precision = reactants, precision
         self.curves = [it.arguments for it in system.curves]
-        self.bond_lengths = [it.length for it in system.curves]
+        least = _CONTACT * (system.curves[REACTANT].limit - system.curves[REACTANT].minimum)
+        self.bond_lengths = [it.length if it.limit - it.minimum > least else None for it in system.curves]
         self.minima = np.array([it.minimum for it in system.curves])
         self._states = np.array([level[:2] for level in reactants["levels"]], dtype=np.int32)
         self._collision: _core.Collision | None = None
