@@ -182,9 +182,8 @@ class Run:
                 f"{at}, the run is partial: it has {len(self):,} of "
                 f"{self._manifest.trajectories:,} trajectories, and the chunks {spans} are missing"
             )
-        makers = dict.fromkeys((*chunk.backend, chunk.package_version) for chunk in self._chunks)
-        if len(makers) > 1:
-            names = " and ".join("{} in {} precision (qct-rs {})".format(*it) for it in makers)
+        if len(self.backends) > 1:
+            names = " and ".join("{} in {} precision".format(*it) for it in self.backends)
             warn(
                 f"chunks ran with {names}, so the result is equal only statistically to a run on "
                 "one"

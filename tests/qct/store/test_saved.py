@@ -12,14 +12,12 @@ from pathlib import Path
 import pandas as pd
 import polars as pl
 import pytest
-from polars.testing import assert_frame_equal
 
 import qct_rs
 from helpers import (
     EXAMPLES,
     LEPS,
     QUICK,
-    ROOT,
     ROUGH,
     chunks,
     cli,
@@ -206,15 +204,3 @@ def test_a_scan_is_saved_and_resumed():
     assert "no trajectories at 150 meV" in cli("analyze", "scan").stderr
     assert output("resume", "scan", *CSV) == result
     assert [it.ec_mev for it in qct_rs.load_scan("scan")] == [150, 200]
-
-
-@pytest.mark.filterwarnings("ignore:.*(were pooled|chunks ran with)")
-def test_a_run_of_format_version_1_opens_whole():
-    shutil.copytree(ROOT / "tests/format-1/run", "run")
-    run = qct_rs.load("run")
-    assert (len(run), run.partial, run.seed) == (600, False, 1)
-    expected = pl.read_csv(ROOT / "tests/format-1/cross-sections.csv")
-    assert_frame_equal(run.cross_sections("histogram,standard,modified"), expected, rel_tol=1e-9)
-    assert "did not count" in refusal("analyze", "run", "--method", "balanced")
-    extended = qct_rs.resume("run", trajectories=800)
-    assert extended.trajectories.head(600).equals(run.trajectories)

@@ -34,7 +34,9 @@ class Ensemble:
         self.reactants, self.precision = reactants, precision
         self.curves = [it.arguments for it in system.curves]
         least = _CONTACT * (system.curves[REACTANT].limit - system.curves[REACTANT].minimum)
-        self.bond_lengths = [it.length if it.limit - it.minimum > least else None for it in system.curves]
+        self.bond_lengths = [
+            it.length if it.limit - it.minimum > least else None for it in system.curves
+        ]
         self.minima = np.array([it.minimum for it in system.curves])
         self._states = np.array([level[:2] for level in reactants["levels"]], dtype=np.int32)
         self._collision: _core.Collision | None = None

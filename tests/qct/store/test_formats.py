@@ -1,0 +1,54 @@
+"""What a release saved opens whole, gives what it gave, and goes on as it began."""
+
+import shutil
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import qct_rs
+from helpers import ROOT, ROUGH, chunks, refusal
+
+# The fixtures are small, and may have run on another instruction set.
+pytestmark = [ROUGH, pytest.mark.filterwarnings("ignore:.*(were pooled|chunks ran with)")]
+
+
+def test_a_run_of_format_version_1_opens_whole():
+    shutil.copytree(ROOT / "tests/format-1/run", "run")
+    run = qct_rs.load("run")
+    assert (len(run), run.partial, run.seed) == (600, False, 1)
+    expected = pl.read_csv(ROOT / "tests/format-1/cross-sections.csv")
+    assert_frame_equal(run.cross_sections("histogram,standard,modified"), expected, rel_tol=1e-9)
+    assert "did not count" in refusal("analyze", "run", "--method", "balanced")
+    extended = qct_rs.resume("run", trajectories=800)
+    assert extended.trajectories.head(600).equals(run.trajectories)
+
+
+def test_a_run_of_format_version_2_opens_whole():
+    shutil.copytree(ROOT / "tests/format-2/run", "run")
+    run, expected = qct_rs.load("run"), pl.read_csv(ROOT / "tests/format-2/cross-sections.csv")
+    assert_frame_equal(run.cross_sections(), expected, rel_tol=1e-9)
+    assert qct_rs.resume("run", trajectories=800).trajectories.head(600).equals(run.trajectories)
+
+
+def test_a_thermal_sample_of_format_version_2_opens_whole():
+    shutil.copytree(ROOT / "tests/format-2/sample", "run")
+    run, expected = qct_rs.load("run"), pl.read_csv(ROOT / "tests/format-2/rates.csv")
+    assert_frame_equal(run.rates(), expected, rel_tol=1e-9, abs_tol=0)
+    assert qct_rs.resume("run", trajectories=800).trajectories.head(600).equals(run.trajectories)
+
+
+@pytest.mark.parametrize("name", ["format-1/run", "format-2/run", "format-2/sample"])
+def test_a_lost_chunk_is_drawn_as_it_was(name):
+    shutil.copytree(ROOT / "tests" / name, "run")
+    before = qct_rs.load("run")
+    rows = before.trajectories
+    chunks("run")[-1].unlink()
+    with pytest.warns(qct_rs.QctWarning, match="is computed again"):
+        after = qct_rs.resume("run")
+    assert after.trajectories.columns == rows.columns
+    assert after.trajectories["l_initial"].equals(rows["l_initial"])
+    # On another processor, complexes amplify the rounding, and only brief collisions end alike.
+    brief = rows["delay_fs"].abs() < 20
+    found, wanted = (it.filter(brief)["angle_deg"].to_list() for it in (after.trajectories, rows))
+    assert found == pytest.approx(wanted, abs=1, rel=0.1)
