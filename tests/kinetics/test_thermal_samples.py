@@ -74,7 +74,7 @@ def test_a_weighted_rate_is_a_fresh_one(sample, gas):
 def test_what_a_sample_does_not_cover_is_refused_or_warned_of(saved, sample):
     assert "does not cover 20 K" in refusal("analyze", saved[0], "--temperature", 20)
     assert "lower bound" in cli("analyze", saved[0], "--temperature", 9000).stderr
-    assert "effective sample" in cli("analyze", saved[0], "--v", 2, "--j", 9).stderr
+    assert "effective sample" in cli("analyze", saved[0], "--v", 2, "--j", 3).stderr
     assert "--inelastic" in refusal("analyze", saved[0], "--observable", "inelastic")
     with pytest.raises(qct_rs.QctError, match="gives rates and no cross sections"):
         sample.totals()
@@ -111,17 +111,14 @@ def test_ortho_para_conversion_keeps_detailed_balance():
 
 
 def test_an_endothermic_rate_is_carried_by_rare_levels():
-    options = {
-        "surface": EXAMPLES / "f_h2_leps.toml",
-        "seed": 1,
-        "method": "histogram",
-        "trajectories": 30_000,
-    }
-    qct_rs.rate("H+HF", 300, out="sample", **options)
+    options = {"surface": EXAMPLES / "f_h2_leps.toml", "seed": 1, "method": "histogram"}
+    qct_rs.rate("H+HF", 300, trajectories=60_000, out="sample", **options)
     run = qct_rs.load("sample")
-    mixture, ground = (run.rates(**it).filter(product="H2") for it in ({}, {"v": 0}))
-    assert k(mixture)[1] < 0.2 * k(mixture)[0]
-    assert k(mixture)[0] > 5 * k(ground)[0]
+    mixture, ground = (k(run.rates(**it).filter(product="H2")) for it in ({}, {"v": 0}))
+    # Under 1e-16 of the gas has v ≥ 2. Detailed balance with F + H₂ gives about 2e-35 cm³/s, and
+    # counting may add what leaks into the zero-point energy of H₂, at most exp(10).
+    assert 1e-35 < mixture[0] < 2e-35 * np.exp(10)
+    assert ground[0] < 0.1 * mixture[0]
 
 
 def test_hot_nitrogen_runs_within_its_count():

@@ -1,6 +1,6 @@
 """What a thermal sample covers: refusals and warnings where a rate asks for more."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from qct_rs.qct.analysis.gases import Gases
 from qct_rs.qct.analysis.selectors import total_of
 from qct_rs.qct.analysis.sums import ratio
 from qct_rs.qct.analysis.sweep import NINETY_FIVE_EVENTS, Analysis
+from qct_rs.qct.analysis.tally import GROUPS
 from qct_rs.qct.conditions import Conditions, State
 from qct_rs.qct.settings import Binning
 
@@ -74,45 +75,53 @@ def survey(
     # The last method is `balanced` where that is asked for, which closed levels do not reach.
     method, select = analysis.binning.method[-1], total_of(analysis, conditions.observable)
     binner = Binner(analysis.settings, analysis.plan, analysis.binning)
-    sums, largest = np.zeros((4, len(kelvin), count)), np.zeros((len(kelvin), count))
+    by_product = conditions.observable in ("totals", "states")
+    names = [f"the rate of {it}" for it in analysis.plan.products] if by_product else ["the rate"]
+    sums, largest = np.zeros((4, len(kelvin), GROUPS * count)), np.zeros((len(kelvin), count))
     for states in analysis.states():
         placed, weights = gases.place(states), binner.weigh(states, method)
-        gas, events = np.maximum(placed.gas, 0), select(states, weights).mask & (weights.weight > 0)
+        gas, chosen = np.maximum(placed.gas, 0), select(states, weights)
+        events, row = chosen.mask & (weights.weight > 0), chosen.group * count + gas
         beyond = states.total_mev > (sample.valid_below_mev or np.inf)
         for variant, (area, edge) in enumerate(
             zip(placed.area, gases.near_edge(states), strict=True)
         ):
             np.maximum.at(largest[variant], gas, area)
             parts = (area, area * area, area * edge, area * beyond)
-            sums[:, variant] += [np.bincount(gas[events], it[events], count) for it in parts]
-    total, squares, at_edge, invalid = sums
+            sums[:, variant] += [
+                np.bincount(row[events], it[events], GROUPS * count) for it in parts
+            ]
     largest /= analysis.count
+    for name, own in zip(names, np.split(sums, GROUPS, axis=2), strict=False):
+        for flags, text in _shortfalls(name, own, largest, conditions.coverage):
+            if flags.any():
+                warn(f"{_where(kelvin, flags, gases.selections.states)}, {text}")
+    return largest
 
-    def say(flags: Flags, text: str) -> None:
-        if flags.any():
-            warn(f"{_where(kelvin, flags, gases.selections.states)}, {text}")
 
-    none, limit = total == 0, NINETY_FIVE_EVENTS * largest
-    if analysis.plan.products or conditions.observable not in ("totals", "states"):
-        say(
-            none,
-            f"no trajectory counts towards the rate, which gives an upper limit of "
-            f"{limit[none].max(initial=0):.2g} cm^3/s (95%) on its classical value within the "
-            f"sample's energies; {cautions.TUNNELLING}",
-        )
-    say(
-        ~none & (ratio(total**2, squares) < _FEW_CARRIERS),
-        f"the effective sample is under {_FEW_CARRIERS} trajectories, so even the errors are "
-        "rough; run more, or a sample made for just this rate",
+def _shortfalls(
+    name: str, sums: Floats, largest: Floats, coverage: float
+) -> Iterator[tuple[Flags, str]]:
+    """Each way in which a rate may fall short, and the (temperature, gas) at which it does."""
+    total, squares, at_edge, invalid = sums
+    limit = NINETY_FIVE_EVENTS * largest[total == 0].max(initial=0)
+    yield (
+        total == 0,
+        f"no trajectory counts towards {name}, which gives an upper limit of {limit:.2g} cm^3/s "
+        f"(95%) on its classical value within the sample's energies; {cautions.TUNNELLING}",
     )
-    say(
-        _BEYOND_EDGE * at_edge > (1 - conditions.coverage) * total,
-        f"more than {100 * (1 - conditions.coverage):.2g}% of the rate comes from energies above "
-        "the sample's, so it is only a lower bound",
+    yield (
+        (total > 0) & (ratio(total**2, squares) < _FEW_CARRIERS),
+        f"the effective sample of {name} is under {_FEW_CARRIERS} trajectories, so even the "
+        "errors are rough; run more, or a sample made for just this rate",
     )
-    say(
+    yield (
+        _BEYOND_EDGE * at_edge > (1 - coverage) * total,
+        f"more than {100 * (1 - coverage):.2g}% of {name} comes from energies above the sample's, "
+        "so it is only a lower bound",
+    )
+    yield (
         invalid > _NOTABLE_SHARE * total,
-        f"up to {ratio(invalid, total).max():.0%} of the rate comes from above the charge-transfer "
+        f"up to {ratio(invalid, total).max():.0%} of {name} comes from above the charge-transfer "
         "seam, where one adiabatic surface no longer holds",
     )
-    return largest

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from qct_rs.arrays import Flags, Floats, Integers
+from qct_rs.arrays import Flags, Floats, Integers, bin_sums
 from qct_rs.inputs.reaction import PRODUCTS
 from qct_rs.inputs.units import ANGSTROM, FEMTOSECOND, KELVIN, MEV
 from qct_rs.qct.conditions import Conditions
 from qct_rs.qct.table import DISSOCIATED, OUT_OF_TIME, changes_level, outcome_codes
 from qct_rs.qct.thermal_plan import RING_EDGES, ThermalPlan
+from qct_rs.system.levels import Levels
 
 # Rates are served on a ladder of temperatures with steps of at most this ratio.
 _RUNG = 1.5
@@ -29,9 +30,19 @@ _DISSOCIATING = 25
 _NEAR_BANDS = 2.5
 # The events that a cell needs for its own reach to count as much as its neighbours'.
 _OWN_EVENTS = 4
+# Until about this many events of a kind are seen, it is also looked for just above its threshold,
+# in every v alike, since a late barrier is crossed only from levels that are rare even there.
+_FEW_EVENTS = 30
 # Of the best ring's density, what a ring at x times the reach gets at least: this, over x^3.5.
 _RING_FLOOR = 0.2
 _OVERHEAD_STEPS = 200
+
+
+def rotational_energy(levels: Levels) -> Floats:
+    """Each level's height above the lowest one of its v."""
+    lowest = np.full(levels.v.max() + 1, np.inf)
+    np.minimum.at(lowest, levels.v, levels.energy)
+    return np.asarray(levels.energy - lowest[levels.v])
 
 
 @dataclass(frozen=True)
@@ -128,9 +139,10 @@ class Importance:
             1
             - np.abs(apart + middle[:, None] - middle) / (_NEAR_BANDS * width + spread / 2)[:, None]
         )
-        self._wide = (
-            np.exp(-np.abs(apart) / (self.hot_mev + middle / 4)[:, None] - ratio**2 / 2) + 1e-9
-        )
+        turning = bin_sums(plan.groups, rotational_energy(plan.reactant_levels) / MEV)
+        turning = np.repeat(turning / np.bincount(plan.groups), bands)
+        unlike = np.maximum(np.abs(apart), np.abs(turning[:, None] - turning))
+        self._wide = np.exp(-unlike / (self.hot_mev + middle / 4)[:, None] - ratio**2 / 2) + 1e-9
         self._near = np.maximum(near, 0) * self._wide
 
     def _sums(self, kernel: Floats, seen: Seen, values: Floats | Flags) -> Floats:
@@ -208,8 +220,9 @@ class Importance:
         reach = self._reach(seen, events)
         cost = _OVERHEAD_STEPS + self._mean(self._wide, seen, seen.steps, ones)
         highest = self._plan.columns["energy_mev"][:, None] + self._edges[1:]
+        v = np.unique(self._plan.reactant_levels.v * len(gas) + gas, return_inverse=True)[1]
         excess = self._excess[:, None] + self._edges[1:]
-        rates, collisions, onset = np.zeros(highest.shape), np.zeros(highest.shape), 0.0
+        (rates, collisions, searching), onset = np.zeros((3, *highest.shape)), 0.0
         for kelvin in self._ladder:
             flux = self._flux(kelvin)
             collisions += flux**2
@@ -222,13 +235,19 @@ class Importance:
                 k = np.bincount(gas, (flux * sigma).sum(axis=1))
                 known = k > 1e-250
                 relative = flux * (sigma > 0) / np.where(known, k, np.inf)[gas, None]
-                rates += relative**2 * sigma * reach[groups] ** 2
+                best = relative * np.sqrt(sigma) * reach[groups]
+                # Halfway to equal shares, so that one hard rate does not starve the others.
+                rates += best**2 / np.maximum(np.bincount(gas, best.sum(axis=1)), 1e-250)[gas, None]
+                searched = flux * (highest > threshold)
+                searched /= np.maximum(np.bincount(v, searched.sum(axis=1)), 1e-250)[v, None]
+                searching += searched**2 * (threshold > 0) / (1 + (kind.sum() / _FEW_EVENTS) ** 2)
                 mean_excess = np.bincount(gas, (relative * sigma * excess).sum(axis=1))
                 onset = max(onset, np.where(known, mean_excess, np.inf).max())
         top_mev = min(top_mev, onset + depth * self.hot_mev)
         within = self._within(top_mev)
         parts = (
             (1 - _FLAT - _COLLISIONS, np.sqrt(rates / cost[groups]) * within),
+            (min(np.sqrt(searching).sum(), 1), np.sqrt(searching / cost[groups]) * within),
             (_COLLISIONS, np.sqrt(collisions / cost[groups]) * within),
             (_FLAT, self.flat(top_mev) / np.sqrt(cost[groups])),
         )

@@ -16,7 +16,7 @@ from qct_rs.qct.conditions import Conditions
 from qct_rs.qct.pilot import estimates
 from qct_rs.qct.pilot.channels import channels
 from qct_rs.qct.pilot.course import Course, find_course
-from qct_rs.qct.pilot.importance import Densities, Importance, Seen
+from qct_rs.qct.pilot.importance import Densities, Importance, Seen, rotational_energy
 from qct_rs.qct.pilot.planner import Planner, chunk_size, first_precision
 from qct_rs.qct.pilot.reach import LEAST_CAPTURE_SCALE
 from qct_rs.qct.pilot.trials import PATIENCE_PS, SEED, run_trials, trial_size
@@ -27,12 +27,13 @@ from qct_rs.qct.table import FAILED, OUT_OF_TIME, outcome_codes
 from qct_rs.qct.thermal_plan import RING_EDGES, Regime, SampledLevel, ThermalPlan
 from qct_rs.system.arrangements import System
 from qct_rs.system.factors import MAX_TOTAL_J
+from qct_rs.system.levels import Levels
 from qct_rs.system.reactant import Starts, start_level, start_levels
 
 # In kT: the slowest collision, the highest barrier that is looked for, and the highest known
 # threshold whose rate is still a number.
 _SLOWEST, _BARRIER, _UNREACHABLE = 0.01, 40, 500
-_GROUPS, _REGIME_RATIO = 16, 3.0
+_GROUPS, _REGIME_RATIO = 14, 3.0
 # The size of each round of trials, in those of a run at one energy.
 _ROUNDS = (2, 2, 2)
 _LEAST_JUDGED = 50
@@ -62,7 +63,9 @@ def _extent(system: System, conditions: Conditions) -> tuple[float, float]:
     limit = (system.curves[REACTANT].limit - ground) / MEV
     known = [limit] * (conditions.observable == "dissociation")
     known += list(_thresholds_mev(system).values()) * (conditions.observable != "inelastic")
-    onset = max([min(limit, _BARRIER * hot), *(it for it in known if it < _UNREACHABLE * hot)])
+    # A lower barrier may stand on top of a threshold.
+    known = [it + min(limit, _BARRIER * hot) / 2 for it in known if it < _UNREACHABLE * hot]
+    onset = max([min(limit, _BARRIER * hot), *known])
     v, j = (
         conditions.vibration or 0,
         int(not conditions.spins[0]) if conditions.j is None else conditions.j,
@@ -85,12 +88,14 @@ def _band_edges(cold_mev: float, top_mev: float) -> Floats:
     return np.asarray(_rounded(edges))
 
 
-def _groups(energies: Floats) -> Integers:
-    """A group for each of a few levels, or else bands that are even in the root of the energy."""
-    if len(energies) <= _GROUPS:
-        return np.asarray(np.argsort(np.argsort(energies)))
-    bands = np.sqrt((energies - energies.min()) / np.ptp(energies)) * (_GROUPS - 1e-6)
-    return np.unique(bands.astype(np.int64), return_inverse=True)[1]
+def _groups(levels: Levels) -> Integers:
+    """A group for each of a few levels. Many go into bands that are even in the root of the energy,
+    each split by whether vibration or rotation holds most of it."""
+    energy = levels.energy - levels.energy.min()
+    if len(energy) <= _GROUPS:
+        return np.asarray(np.argsort(np.argsort(energy)))
+    bands = (np.sqrt(energy / energy.max()) * (_GROUPS - 1e-6)).astype(np.int64)
+    return np.unique(2 * bands + (rotational_energy(levels) > energy / 2), return_inverse=True)[1]
 
 
 def _courses(
@@ -119,7 +124,7 @@ def _first_plan(
         system.surface.valid_below,
     )
     energies = ((starts.levels.energy - ground.energy) / MEV).round(6)
-    stretch, groups = np.maximum(starts.outer - ground.outer, 0).round(3), _groups(energies)
+    stretch, groups = np.maximum(starts.outer - ground.outer, 0).round(3), _groups(starts.levels)
     columns = (
         starts.levels.v,
         starts.levels.j,
