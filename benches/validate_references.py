@@ -35,7 +35,7 @@ def convergence() -> None:
     heading("H⁺ + D₂ at 102 meV", *(f"`{it}`" for it in METHODS), "Not captured at J = 26, 27")
     cases = {f"from {it} bohr": {"start_distance": it} for it in (27, 80, 240)}
     for seed, (name, options) in enumerate((cases | {"half the step": {"step": 5.2}}).items()):
-        run = qct_rs.run("H+D2", 102, trajectories=COUNT * 2 // 5, seed=2 + seed, **options)  # type: ignore[arg-type]
+        run = qct_rs.run("H+D2", 102, trajectories=COUNT * 2 // 5, seed=2 + seed, **options)
         grazing = (run.trajectories.filter(total_j=it)["exchanges"] == 0 for it in (26, 27))
         shares = ", ".join(f"{it.to_numpy().mean():.0%}" for it in grazing)
         row(name, *(shown(run.totals(it)) for it in METHODS), shares)

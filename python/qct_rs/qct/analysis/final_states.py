@@ -62,7 +62,7 @@ class FinalStates:
         collision without reaction."""
         if "exchanges" not in self.frame.columns:
             return self.nonreactive
-        return self.nonreactive & (self._integers("exchanges") == 0)
+        return np.asarray(self.nonreactive & (self._integers("exchanges") == 0))
 
     @cached_property
     def weak(self) -> Flags:

@@ -101,14 +101,11 @@ class Norms:
         # The first two moments of a stratum's weights, as its guides predict them.
         kind = np.unique(self.strata // (pools.ROWS * pools.COLUMNS), return_inverse=True)[1]
         near = pools.pool(self.strata, block, count, _LEAST_FOR_A_SHARE)
-        mean, square = (
-            sum(
-                bin_sums(near, it[0])[near]
-                * ratio(bin_sums(kind, it[power]), bin_sums(kind, it[0]))[kind]
-                for it in moments
-            )
-            for power in (1, 2)
-        )
+        mean, square = np.zeros((2, len(near)))
+        for guide, w, ww in moments:
+            part = ratio(bin_sums(near, guide)[near], bin_sums(kind, guide)[kind])
+            mean += part * bin_sums(kind, w)[kind]
+            square += part * bin_sums(kind, ww)[kind]
         self.levelling = ratio(bin_sums(near, shared)[near], mean)
         carriers = moments[:, 1].sum(axis=0) * ratio(mean, square)
         self.by_weight = pools.pool(self.strata, block, carriers, _LEAST_CARRIERS)
