@@ -53,9 +53,9 @@ REMEDIES: dict[str, Seen] = {
     "IH2_LEPS_DT1_1971": {"symmetrize": True},
     "IH2_LEPS_DT2_1971": {"symmetrize": True},
     "MCHWB_LEPS_ModelSurface": {"units": "bohr,eV"},
-    "OH2_Ap_GEN_M21986": {"atoms": "H,O,H"},
-    "OH2_App_GEN_M21986": {"atoms": "H,O,H"},
-    "OH2_GEN_DIM1981": {"atoms": "H,O,H"},
+    "OH2_Ap_GEN_M21986": {"symmetrize": True},
+    "OH2_App_GEN_M21986": {"symmetrize": True},
+    "OH2_GEN_DIM1981": {"symmetrize": True},
     "OH2_GEN_POL1980": {"symmetrize": True},
 }
 

@@ -53,7 +53,7 @@ def test_a_missing_bond_is_not_taken_for_a_wrong_order():
     # Its wall in AC is so large that AB and BC look alike beside it.
     def collinear(r):
         x = np.exp(-1.1 * (r[:, :2] - [1.733, 1.4]))
-        return (x * (x - 2)) @ [0.225, 0.174] + 5 * np.exp(-0.5 * r[:, 2])
+        return (x * (x - 2)) @ [0.18, 0.174] + 5 * np.exp(-0.5 * r[:, 2])
 
     with pytest.warns(qct_rs.QctWarning, match="pair AC does not bind"):
         ordered(collinear, "F+H2")

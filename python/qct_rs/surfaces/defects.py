@@ -46,15 +46,14 @@ def _along(surface: Surface, start: Floats, axis: int) -> Defect | None:
             for side in (np.arange(-5, -1), np.arange(2, 6))
         )
         u, turn = line[at], abs(slope_right - slope_left)
-        if max(turn, abs(right - left)) < 50 * surface.noise + 1e-13 * abs(values[at]):
-            break
+        audible = max(turn, abs(right - left)) > 50 * surface.noise + 1e-13 * abs(values[at])
         # A kink that lies up to two points off the middle also parts the parabolas.
         jump = abs(right - left) if abs(right - left) > max(_LEAST_JUMP, 4 * turn) else 0
         abrupt = turn > max(_LEAST_KINK * spacing, 4 * (abs(bend_left) + abs(bend_right)))
-        if jump or abrupt:
+        if audible and (jump or abrupt):
             found = Defect(from_perimetric(u), jump, turn / spacing)
         elif found is not None:
-            # What looked abrupt from afar is rounded over a few of these spacings.
+            # What looked abrupt from afar is rounded over a few spacings, or lost in noise.
             return found if 4 * spacing < _SHARP and not found.jump else None
         spacing /= _ZOOM
     return found

@@ -30,17 +30,17 @@ def exchanges(elements: tuple[str, ...], reactive: bool = True) -> list[list[int
     return [it for it in map(moved_pairs, alike) if reactive or it[REACTANT] == REACTANT]
 
 
-def _depths(surface: Surface) -> Floats:
-    """Roughly, the well depth of each pair."""
-    points = diatom_points(np.append(np.geomspace(1.2, 12, 120), surface.reach), surface.far)
-    curves = surface.values(points.reshape(-1, 3)).reshape(3, -1)
-    return np.asarray(curves[:, -1] - curves.min(axis=1))
+def _wells(surface: Surface) -> tuple[Floats, Floats]:
+    """Roughly, the well depth and bond length of each pair."""
+    r = np.append(np.geomspace(1.2, 12, 120), surface.reach)
+    curves = surface.values(diatom_points(r, surface.far).reshape(-1, 3)).reshape(3, -1)
+    return curves[:, -1] - curves.min(axis=1), r[curves.argmin(axis=1)]
 
 
 def missing_pair(surface: Surface) -> int | None:
     """The pair that does not bind though a like one does, as on a surface made for A–B–C alone."""
     assert surface.elements is not None
-    depths = _depths(surface)
+    depths = _wells(surface)[0]
     alike = depths[exchanges(surface.elements, surface.reactive)].max(axis=0)
     missing = np.flatnonzero((alike > _UNLIKE) & (depths < 0.1 * alike))
     return int(missing[0]) if len(missing) == 1 else None
@@ -63,10 +63,12 @@ def check_symmetry(surface: Surface, own_order: list[int], mended: bool) -> bool
     change, names = changes(elements), "-".join(elements)
     if (change <= _ROUNDING * (1 + np.abs(values)) + 10 * surface.noise).all():
         return True
-    gross, depths = np.median(change) > _UNLIKE, _depths(surface)
+    gross, (depths, lengths) = np.median(change) > _UNLIKE, _wells(surface)
 
     def has_like_diatoms(order: tuple[str, ...]) -> bool:
-        return np.allclose(depths[exchanges(order, surface.reactive)], depths, 0.05, _UNLIKE)
+        alike = exchanges(order, surface.reactive)
+        same_length = np.isclose(lengths[alike], lengths, 0.05) | (depths < _UNLIKE)
+        return bool(same_length.all()) and np.allclose(depths[alike], depths, 0.05, _UNLIKE)
 
     for order in (
         sorted(set(permutations(elements)) - {elements}) if gross and surface.reactive else ()

@@ -99,7 +99,8 @@ class Tables:
         for cells in (_FRUGAL_CELLS,) * surface.routine.costly + _TABLE_CELLS:
             grid, tabulated = self._tabulated(settings, cells, knots)
             trials = trials_on(tabulated)
-            trials.may_refine = cells < _TABLE_CELLS[-1]
+            # Finer knots would only follow the noise of single precision more closely.
+            trials.may_refine = cells < _TABLE_CELLS[-1] and not surface.noise
             survey = settle_step(trials)
             points = trials.visited(survey, _TABLE_POINTS)
             original = surface.values(points) - grid.zero
