@@ -85,6 +85,7 @@ def rate(
     """Rate coefficients k(T), by trajectories or a statistical theory."""
     with interruptible(out):
         from qct_rs.cli.rate_report import RateReport
+        from qct_rs.inputs.reaction import with_masses
         from qct_rs.kinetics import api
         from qct_rs.qct.propagate.cluster import connect
 
@@ -92,4 +93,5 @@ def rate(
         with connect(scheduler) as client:
             found = api.compute(given | {"client": client})
         opened = given.get("surface", defaults.SURFACE)
-        report.show(found.table, found.conditions, found.sample, reaction=reaction, surface=opened)
+        named = with_masses(reaction, masses)
+        report.show(found.table, found.conditions, found.sample, reaction=named, surface=opened)

@@ -17,6 +17,8 @@ from qct_rs.qct.table import Backend
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
+    """One trajectory with its path, as `Run.replay` gives it."""
+
     reaction: Reaction
     record: pl.DataFrame
     """Its row of the trajectory table."""

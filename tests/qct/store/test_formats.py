@@ -4,7 +4,7 @@ import shutil
 
 import polars as pl
 import pytest
-from polars.testing import assert_frame_equal
+from numpy.testing import assert_allclose
 
 import qct_rs
 from helpers import ROOT, ROUGH, chunks, refusal
@@ -13,12 +13,19 @@ from helpers import ROOT, ROUGH, chunks, refusal
 pytestmark = [ROUGH, pytest.mark.filterwarnings("ignore:.*(were pooled|chunks ran with)")]
 
 
+def assert_same(found, expected, atol=1e-8):
+    assert found.schema == expected.schema
+    numbers = pl.selectors.float()
+    assert found.drop(numbers).equals(expected.drop(numbers))
+    assert_allclose(found.select(numbers), expected.select(numbers), rtol=1e-9, atol=atol)
+
+
 def test_a_run_of_format_version_1_opens_whole():
     shutil.copytree(ROOT / "tests/format-1/run", "run")
     run = qct_rs.load("run")
     assert (len(run), run.partial, run.seed) == (600, False, 1)
     expected = pl.read_csv(ROOT / "tests/format-1/cross-sections.csv")
-    assert_frame_equal(run.cross_sections("histogram,standard,modified"), expected, rel_tol=1e-9)
+    assert_same(run.cross_sections("histogram,standard,modified"), expected)
     assert "did not count" in refusal("analyze", "run", "--method", "balanced")
     extended = qct_rs.resume("run", trajectories=800)
     assert extended.trajectories.head(600).equals(run.trajectories)
@@ -27,14 +34,14 @@ def test_a_run_of_format_version_1_opens_whole():
 def test_a_run_of_format_version_2_opens_whole():
     shutil.copytree(ROOT / "tests/format-2/run", "run")
     run, expected = qct_rs.load("run"), pl.read_csv(ROOT / "tests/format-2/cross-sections.csv")
-    assert_frame_equal(run.cross_sections(), expected, rel_tol=1e-9)
+    assert_same(run.cross_sections(), expected)
     assert qct_rs.resume("run", trajectories=800).trajectories.head(600).equals(run.trajectories)
 
 
 def test_a_thermal_sample_of_format_version_2_opens_whole():
     shutil.copytree(ROOT / "tests/format-2/sample", "run")
     run, expected = qct_rs.load("run"), pl.read_csv(ROOT / "tests/format-2/rates.csv")
-    assert_frame_equal(run.rates(), expected, rel_tol=1e-9, abs_tol=0)
+    assert_same(run.rates(), expected, atol=0)
     assert qct_rs.resume("run", trajectories=800).trajectories.head(600).equals(run.trajectories)
 
 

@@ -126,7 +126,13 @@ def convergence(table: pl.DataFrame, title: str) -> "Figure":
     axes.bar(
         counted["j"], counted["population"], width=0.6, color="tab:red", alpha=0.7, label="QPST"
     )
-    axes.plot(modified["j"], modified["population"], "D", color="tab:blue", label="modified CPST")
+    axes.plot(
+        modified["j"],
+        modified["population"],
+        "D",
+        color=style("modified-cpst")["color"],
+        label="modified CPST",
+    )
     axes.set(xlabel="$j'$", ylabel="population", title=title)
     axes.margins(y=0.25)
     whole_ticks(axes)
