@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import distributed
-from dask_jobqueue import SLURMCluster
+from dask_jobqueue.slurm import SLURMCluster
 
 import qct_rs
 
