@@ -28,31 +28,25 @@ def _trapezoid(runs: list[qct_rs.Run], kelvin: float, method: str) -> str:
 
 def main() -> None:
     heading("From j = 0", "By", *(f"`{it}`" for it in METHODS))
-    for reaction, surface, kelvin in (
-        ("D+H2", BARRIER, 1000),
-        ("D+H2", WELL, 600),
-        ("H+D2", "h3+", 500),
-    ):
-        name, count = (
-            f"{reaction} on {getattr(surface, 'name', surface)}, {kelvin} K",
-            5000 if surface == "h3+" else 20_000,
-        )
+    for surface, kelvin, nodes in ((BARRIER, 1000, 16), (WELL, 600, 12)):
         table = qct_rs.rate(
-            reaction, kelvin, j=0, surface=surface, method=METHODS, seed=1, trajectories=12 * count
+            "D+H2", kelvin, j=0, surface=surface, method=METHODS, seed=1, trajectories=240_000
         )
-        row(name, "weights", *(shown(table.filter(method=it)) for it in METHODS))
-        energies = (
-            (_SPACING * np.arange(1, 17 if surface == BARRIER else 13)) ** 2 * kelvin * KELVIN / MEV
+        row(
+            f"{surface.name}, {kelvin} K",
+            "weights",
+            *(shown(table.filter(method=it)) for it in METHODS),
         )
+        energies = (_SPACING * np.arange(1, nodes + 1)) ** 2 * kelvin * KELVIN / MEV
         runs = [
-            qct_rs.run(reaction, ec, surface=surface, trajectories=count, seed=seed)
+            qct_rs.run("D+H2", ec, surface=surface, trajectories=20_000, seed=seed)
             for seed, ec in enumerate(energies)
         ]
         row("", "trapezoid", *(_trapezoid(runs, kelvin, it) for it in METHODS))
 
     heading("Thermal D + H₂ with a barrier", *(f"`{it}`" for it in METHODS))
     with tempfile.TemporaryDirectory() as folder:
-        qct_rs.rate("D+H2", [500, 1500], surface=BARRIER, seed=1, trajectories=500_000, out=folder)
-        cells = bias_and_cover(qct_rs.load(folder), 10_000, lambda it: it.rates(method=METHODS))
+        qct_rs.rate("D+H2", [500, 1500], surface=BARRIER, seed=1, trajectories=200_000, out=folder)
+        cells = bias_and_cover(qct_rs.load(folder), 4000, lambda it: it.rates(method=METHODS))
     for place, kelvin in enumerate((500, 1500)):
         row(f"{kelvin} K", *cells[place::2])

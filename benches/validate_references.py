@@ -32,10 +32,16 @@ def references() -> None:
 
 
 def convergence() -> None:
-    heading("H⁺ + D₂ at 102 meV", *(f"`{it}`" for it in METHODS), "Not captured at J = 26, 27")
-    cases = {f"from {it} bohr": {"start_distance": it} for it in (27, 80, 240)}
-    for seed, (name, options) in enumerate((cases | {"half the step": {"step": 5.2}}).items()):
-        run = qct_rs.run("H+D2", 102, trajectories=COUNT * 2 // 5, seed=2 + seed, **options)
-        grazing = (run.trajectories.filter(total_j=it)["exchanges"] == 0 for it in (26, 27))
-        shares = ", ".join(f"{it.to_numpy().mean():.0%}" for it in grazing)
-        row(name, *(shown(run.totals(it)) for it in METHODS), shares)
+    """Against the start distance, where None is the default, with its way in as a rigid rotor."""
+    heading("H⁺ + D₂ at 102 meV", "histogram", "balanced", "Not captured at J = 26 and 27")
+    for seed, start in enumerate((27, 80), 2):
+        run = qct_rs.run("H+D2", 102, trajectories=40_000, seed=seed, start_distance=start)
+        grazing = run.trajectories.filter(pl.col("total_j").is_in([26, 27]))["exchanges"] == 0
+        totals = (shown(run.totals(it)) for it in ("histogram", "balanced"))
+        row(start, *totals, f"{grazing.to_numpy().mean():.0%}")
+    heading("D⁺ + H₂ at 100 meV, J ≤ 27", "standard", "modified")
+    for seed, distance, count in ((3, 27, 120_000), (4, 160, 90_000), (2, None, 120_000)):
+        run = qct_rs.run(
+            "D+H2", 100, trajectories=count, jmax=27, seed=seed, start_distance=distance
+        )
+        row(distance, *(shown(run.totals(it)) for it in ("standard", "modified")))
