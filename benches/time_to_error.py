@@ -1,6 +1,7 @@
 """Processor time × relative variance of whole commands, against release 0.1.0 in the same run."""
 
 import io
+import os
 import resource
 import subprocess
 import sys
@@ -45,10 +46,9 @@ def measured(python: Path | str, job: str) -> tuple[float, np.ndarray]:
     totals = " --observable totals" * job.startswith("simulate")
     command = [python, "-m", "qct_rs", *f"{job}{totals} --seed 1 --format csv".split()]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    isolated = ["-I"] * (python != sys.executable)
-    result = subprocess.run(
-        [command[0], *isolated, *command[1:]], capture_output=True, text=True, check=True
-    )
+    # The release must not find this tree's package.
+    environment = os.environ | ({} if python == sys.executable else {"PYTHONPATH": ""})
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return seconds, pl.read_csv(io.StringIO(result.stdout)).select("^(sigma|k)_.*$").to_numpy()

@@ -40,8 +40,10 @@ class _Command(TyperCommand):
             return f"--{'no-' * (ctx.params.get(name) is False)}{name.replace('_', '-')}"
 
         for it in self.params:
-            if getattr(it, "metavar", None) in ("FILE", "DIR") and ctx.params.get(it.name):
-                ctx.params[it.name] = os.path.expanduser(ctx.params[it.name])
+            if getattr(it, "metavar", None) in ("FILE", "DIR") and (
+                path := ctx.params.get(it.name)
+            ):
+                ctx.params[it.name] = type(path)(os.path.expanduser(path))
         usual = {it.name: getattr(it, "default", None) for it in self.params}
         with warning_of_idle(str(self.name), ctx.params, usual, flag):
             return super().invoke(ctx)
