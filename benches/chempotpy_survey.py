@@ -18,6 +18,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,8 @@ def look(path: Path, _: Seen) -> Seen:
         for it in ("prepot", "pot")
     ):
         with warnings.catch_warnings(action="ignore"):
-            pot = qct_rs.surface(f"{path}:pot", **options_of(path) | {"units": None})
+            unitless: dict[str, Any] = options_of(path) | {"units": None}
+            pot = qct_rs.surface(f"{path}:pot", **unitless)
         miss = np.median(np.abs(pot.values(probes(50)) - surface.values(probes(50))))
         return seen | {"pot_miss_hartree": float(miss)}
     return seen

@@ -79,7 +79,7 @@ def jacobi(r: Any, big_r: Any, theta: Any) -> Any:
 class Pairs(Calculator):
     implemented_properties: ClassVar[list[str]] = ["energy"]  # type: ignore[misc]
 
-    def calculate(self, atoms: Any = None, *_: Any) -> None:  # type: ignore[override]
+    def calculate(self, atoms: Any = None, *_: Any) -> None:
         r = np.linalg.norm(atoms.positions - np.roll(atoms.positions, -1, axis=0), axis=1)
         self.results["energy"] = pairs(r * ANGSTROM).sum() / EV
 
@@ -124,7 +124,7 @@ def forms(folder: Path) -> dict[str, tuple[Any, dict[str, Any]]]:
         "Python, batches": (batches, ATOMIC),
         "Python, single precision": (lambda rows: batches(rows.astype(np.float32)), ATOMIC),
         "Python, Jacobi": (jacobi, ATOMIC | {"coordinates": "jacobi"}),
-        "ASE": (Pairs(), {}),
+        "ASE": (Pairs(), {}),  # type: ignore[no-untyped-call]
         "C": (EXAMPLES / "ca_h2_morse.c", ATOMIC),
         "Fortran, name(r, v)": (f"{source}:plain", ATOMIC),
         "Fortran, name(r, v, dv)": (f"{source}:with_slopes", ATOMIC),

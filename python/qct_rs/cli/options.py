@@ -257,7 +257,7 @@ _NOT_FOR_THE_API = (
 def open_surface(params: Mapping[str, Any]) -> "Surface | None":
     from qct_rs.surfaces.opening import surface
 
-    details = {
+    details: dict[str, Any] = {
         name: params.get(f"surface_{name}")
         for name in ("units", "atoms", "state", "coordinates", "centre")
     }

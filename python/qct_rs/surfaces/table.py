@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from threading import Event
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,7 +105,9 @@ class TableSurface(Surface):
     def to_bytes(self) -> bytes:
         """A NumPy .npz archive, which carries a checksum."""
         buffer = io.BytesIO()
-        more = vars(self.knots) | ({} if self.pairs is None else {"pairs": self.pairs})
+        more: dict[str, Any] = vars(self.knots) | (
+            {} if self.pairs is None else {"pairs": self.pairs}
+        )
         np.savez(buffer, coefficients=self.coefficients, **more)
         return buffer.getvalue()
 
@@ -169,7 +172,7 @@ def _fitted(original: ForeignSurface, grid: Grid, threads: int) -> TableSurface:
         for pair, curve in enumerate(_pair_curves(original, grid, lengths)):
             values -= np.expand_dims(curve[places].reshape(len(u), -1), pair)
         r, fine_basis = _nodes(grid.knots, _PAIR_CELLS)
-        pairs = np.linalg.solve(fine_basis, _pair_curves(original, grid, r).T)
+        pairs = np.linalg.solve(fine_basis, _pair_curves(original, grid, r).T).astype(np.float64)
     inverse = np.linalg.inv(basis)
     for _ in range(3):
         values = np.tensordot(values, inverse, axes=(0, 1))
