@@ -36,6 +36,8 @@ _FEW_EVENTS = 30
 # Of the best ring's density, what a ring at x times the reach gets at least: this, over x^3.5.
 _RING_FLOOR = 0.2
 _OVERHEAD_STEPS = 200
+# How many bands below its known events a cross section is taken to go on, and its fall in each.
+_TAIL_BANDS, _TAIL_FALL = 4, 0.2
 
 
 def rotational_energy(levels: Levels) -> Floats:
@@ -43,6 +45,18 @@ def rotational_energy(levels: Levels) -> Floats:
     lowest = np.full(levels.v.max() + 1, np.inf)
     np.minimum.at(lowest, levels.v, levels.energy)
     return np.asarray(levels.energy - lowest[levels.v])
+
+
+def _extended_down(sigma: Floats) -> Floats:
+    """σ by (level, band), with a tail below the lowest energies at which trials have reacted.
+
+    A cold rate comes from just above its threshold, where the trials may have seen nothing yet.
+    """
+    extended = sigma.copy()
+    for bands in range(1, _TAIL_BANDS + 1):
+        tail = sigma[:, bands:] * _TAIL_FALL**bands
+        np.maximum(extended[:, :-bands], tail, out=extended[:, :-bands])
+    return extended
 
 
 @dataclass(frozen=True)
@@ -235,7 +249,8 @@ class Importance:
                 k = np.bincount(gas, (flux * sigma).sum(axis=1))
                 known = k > 1e-250
                 relative = flux * (sigma > 0) / np.where(known, k, np.inf)[gas, None]
-                best = relative * np.sqrt(sigma) * reach[groups]
+                best = flux / np.where(known, k, np.inf)[gas, None] * reach[groups]
+                best *= np.sqrt(_extended_down(sigma) * (highest > threshold))
                 # Halfway to equal shares, so that one hard rate does not starve the others.
                 rates += best**2 / np.maximum(np.bincount(gas, best.sum(axis=1)), 1e-250)[gas, None]
                 searched = flux * (highest > threshold)

@@ -35,7 +35,7 @@ from qct_rs.system.reactant import Starts, start_level, start_levels
 _SLOWEST, _BARRIER, _UNREACHABLE = 0.01, 40, 500
 _GROUPS, _REGIME_RATIO = 14, 3.0
 # The size of each round of trials, in those of a run at one energy.
-_ROUNDS = (2, 2, 2)
+_ROUNDS = (2, 1, 1, 1, 2)
 _LEAST_JUDGED = 50
 
 _rounded = np.vectorize(estimates.rounded, otypes=[float])
