@@ -243,17 +243,15 @@ class Importance:
             for kind, threshold in self._wanted(
                 seen, self._conditions.hottest_k(kelvin) * KELVIN / MEV
             ):
-                sigma = self._mean(self._near, seen, seen.area * kind, ones)[groups] * (
-                    highest > threshold
-                )
+                allowed = highest > threshold
+                sigma = self._mean(self._near, seen, seen.area * kind, ones)[groups] * allowed
                 k = np.bincount(gas, (flux * sigma).sum(axis=1))
                 known = k > 1e-250
-                relative = flux * (sigma > 0) / np.where(known, k, np.inf)[gas, None]
-                best = flux / np.where(known, k, np.inf)[gas, None] * reach[groups]
-                best *= np.sqrt(_extended_down(sigma) * (highest > threshold))
+                relative = flux / np.where(known, k, np.inf)[gas, None]
+                best = relative * reach[groups] * np.sqrt(_extended_down(sigma) * allowed)
                 # Halfway to equal shares, so that one hard rate does not starve the others.
                 rates += best**2 / np.maximum(np.bincount(gas, best.sum(axis=1)), 1e-250)[gas, None]
-                searched = flux * (highest > threshold)
+                searched = flux * allowed
                 searched /= np.maximum(np.bincount(v, searched.sum(axis=1)), 1e-250)[v, None]
                 searching += searched**2 * (threshold > 0) / (1 + (kind.sum() / _FEW_EVENTS) ** 2)
                 mean_excess = np.bincount(gas, (relative * sigma * excess).sum(axis=1))
